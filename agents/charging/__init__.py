@@ -1,0 +1,1 @@
+"""Charging sessions, and the strategies that schedule them."""

@@ -1,0 +1,62 @@
+"""What a strategy knows of the place where it charges."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...grids.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Site:
+    """Prices, other load and limits by step, and the terms of the site's bill.
+
+    The arrays are equally long, and cover every stay.
+    """
+
+    price_per_mwh: Floats
+    base_kw: Floats
+    limit_kw: Floats  # on the base load and the vehicles together
+    export_limit_kw: Floats
+    plan_kw: Floats | None = None  # the coordinated day-ahead plan, base load included
+    step_h: float = 0.25
+    efficiency: float = 1.0  # each way
+    sell_ratio: float = 1.0  # selling price over buying price
+    wear_per_kwh: float = 0.0  # on energy moved in or out
+    demand_charge_per_kw: float = 0.0  # charged once
+    billed_peak_kw: float = 0.0  # paid for in any case: the past peak, or the contract's floor
+
+    @classmethod
+    def of(
+        cls,
+        price_per_mwh: ArrayLike,
+        *,
+        base_kw: ArrayLike = 0.0,
+        limit_kw: ArrayLike = np.inf,
+        export_limit_kw: ArrayLike = np.inf,
+        **terms: float,
+    ) -> Self:
+        """A site from lists or scalars. `terms` are the fields that hold one number."""
+        price = np.array(price_per_mwh, dtype=np.float64)
+        base, limit, export = (
+            np.full(len(price), values, dtype=np.float64)
+            for values in (base_kw, limit_kw, export_limit_kw)
+        )
+        return cls(price, base, limit, export, None, **terms)
+
+    @property
+    def steps(self) -> int:
+        return len(self.price_per_mwh)
+
+    def window(self, start: int, stop: int) -> Self:
+        """The same site, with step `start` as its step 0."""
+        return replace(
+            self,
+            price_per_mwh=self.price_per_mwh[start:stop],
+            base_kw=self.base_kw[start:stop],
+            limit_kw=self.limit_kw[start:stop],
+            export_limit_kw=self.export_limit_kw[start:stop],
+            plan_kw=None if self.plan_kw is None else self.plan_kw[start:stop],
+        )

@@ -1,0 +1,1 @@
+"""How a vehicle picks its route and its charging station."""

@@ -1,0 +1,1 @@
+"""Named tariffs, and the methods that design new ones."""

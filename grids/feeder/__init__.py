@@ -1,0 +1,1 @@
+"""The power feeder: cases, import, OPF and nodal prices."""

@@ -1,0 +1,1 @@
+"""The roads: lattices, import, routes and traffic."""

@@ -1,0 +1,1 @@
+"""Studies built on the core: schedules, tariffs, sweeps and the papers' cases."""
