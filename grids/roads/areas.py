@@ -1,5 +1,7 @@
 """Where stations stand, and which nodes each one serves."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -32,6 +34,15 @@ def _best_site(cost: Floats, taken: list[int]) -> int:
     total = np.minimum(cost, nearest[:, None]).sum(axis=0)
     total[taken] = np.inf
     return int(total.argmin())
+
+
+def shops_in_centre(time_h: Floats, sites: Ints, kinds: Sequence[str]) -> Ints:
+    """The sites in order of station, with the most central ones for commercial and mixed areas."""
+    shops = np.isin(kinds, ("commercial", "mixed"))
+    central = np.argsort(time_h[:, sites].sum(axis=0).round(6), kind="stable")[: shops.sum()]
+    nodes = np.empty_like(sites)
+    nodes[shops], nodes[~shops] = sites[central], np.delete(sites, central)
+    return nodes
 
 
 def assign_areas(time_h: Floats, station_node: Ints) -> Ints:

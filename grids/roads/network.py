@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, did_you_mean
-from .areas import assign_areas, spread_stations
+from .areas import assign_areas, shops_in_centre, spread_stations
 from .routes import Links, fastest_routes
 
 STEP_H = 0.25
@@ -39,7 +39,7 @@ class Roads:
         self._index = {str(label): node for node, label in enumerate(self.labels)}
         self._left_out = {str(label) for label in graph if label not in self.graph}
         self._find_routes()
-        self.station_node = self._place_stations(len(station_kinds), station_nodes)
+        self.station_node = self._place_stations(station_kinds, station_nodes)
         self.node_station = assign_areas(self.time_h, self.station_node)
         self.node_kind = np.array([_known(kind) for kind in station_kinds], "U11")[
             self.node_station
@@ -59,9 +59,14 @@ class Roads:
         return self._index[str(label)]
 
     def nodes_for(self, kind: str) -> Ints:
-        """The nodes of this kind and the mixed ones, or every node if there are none."""
-        nodes = np.flatnonzero(np.isin(self.node_kind, (kind, "mixed")))
-        return nodes if len(nodes) else np.arange(len(self))
+        """The nodes of this kind and the mixed ones, or every node if there are none.
+
+        A mixed area is homes and shops: it holds workplaces only where no area is for work.
+        """
+        fits = self.node_kind == kind
+        if kind != "work" or not fits.any():
+            fits |= self.node_kind == "mixed"
+        return np.flatnonzero(fits) if fits.any() else np.arange(len(self))
 
     def link_values(self, name: str, default: float = np.nan) -> Floats:
         """An attribute of the graph's links, in the order of `links`."""
@@ -120,16 +125,22 @@ class Roads:
         routes = fastest_routes(len(self), self.links, self.link_h, self.link_km)
         self.time_h, self.distance_km, self.next_node = routes
 
-    def _place_stations(self, count: int, labels: Sequence[Hashable] | None) -> Ints:
+    def _place_stations(self, kinds: Sequence[str], labels: Sequence[Hashable] | None) -> Ints:
+        count = len(kinds)
         if count < 1:
             raise InputError("the roads need at least one station.")
         if labels is not None:
             if len(labels) != count:
                 raise InputError(f"{len(labels)} road nodes are given for {count} stations.")
             nodes = np.array([self.node(label) for label in labels])
-        else:
-            sites = [self.node(label) for label in self.graph.graph.get("station_sites", ())]
+        elif "station_sites" in self.graph.graph:
+            sites = [self.node(label) for label in self.graph.graph["station_sites"]]
             nodes = spread_stations(self.time_h, count, sites)
+        else:
+            # On a crowded lattice, every other node gives the most even areas.
+            crowded = self.is_lattice and 2 * count >= len(self)
+            sites = np.flatnonzero(self.time_h[0] / STEP_H % 2 == 0).tolist() if crowded else []
+            nodes = shops_in_centre(self.time_h, spread_stations(self.time_h, count, sites), kinds)
             if not self.is_lattice:
                 names = ", ".join(str(self.labels[node]) for node in nodes)
                 self.notes.append(f"Stations were spread over the roads, at nodes {names}.")
@@ -146,11 +157,11 @@ class Roads:
                     raise InputError(f"land use lists node {label} as both {other} and {kind}.")
         self.node_kind[list(given)] = list(given.values())
         if not self.is_lattice and len(given) < len(self):
-            self.notes.append(
-                f"{len(self) - len(given):,} road nodes take their land use from the nearest station."
-            )
+            rest = len(self) - len(given)
+            self.notes.append(f"{rest:,} road nodes take their land use from the nearest station.")
         for kind in KINDS[:3]:
-            if not np.isin(self.node_kind, (kind, "mixed")).any():
+            is_highway = "crossings" in self.graph.graph
+            if not (is_highway or np.isin(self.node_kind, (kind, "mixed")).any()):
                 self.notes.append(f"No road node is {kind} or mixed, so any node serves as {kind}.")
 
 

@@ -1,0 +1,152 @@
+"""The Markov chain of a vehicle's day: driving, or parked at home, at work or elsewhere."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...grids.arrays import Bools, Floats, Ints
+from ...grids.errors import InputError
+
+D, H, W, C = range(4)
+STATES = "DHWC"
+QUARTERS = 96
+DAY_TYPES = ("weekday", "weekend")
+FORMAT = 1
+KIND = "gridlane travel model"
+BUILT_IN = Path(__file__).parent / "data" / "nhts2017.json"
+MAX_BYTES = 10_000_000
+_SHAPES = {"shares": (QUARTERS, 4), "transitions": (QUARTERS, 4, 4)}
+
+
+@dataclass(frozen=True, eq=False)
+class TravelModel:
+    """Both arrays are indexed by day type (weekday, weekend), then by quarter hour."""
+
+    transitions: Floats  # [.., from, to]: the chance of each state in the next quarter hour
+    shares: Floats  # [.., state]: of the survey's days
+    source: dict[str, Any] = field(default_factory=dict)  # credit, counts and notes
+
+    @classmethod
+    def fit(
+        cls, states: Ints, weekend: Bools, weight: Floats, source: dict[str, Any] | None = None
+    ) -> "TravelModel":
+        """Count transitions in `states` [day, quarter hour]. With one day type, it serves both."""
+        counts = []
+        for rows in (~weekend, weekend):
+            rows = rows if rows.any() else ~rows
+            counts.append(_count(states[rows], weight[rows]))
+        totals = np.sum(counts, axis=-1)
+        shares = totals / totals.sum(axis=-1, keepdims=True)
+        return cls(np.stack([_chances(c) for c in counts]), shares, source or {})
+
+    @classmethod
+    def load(cls, path: str | Path | None = None) -> "TravelModel":
+        """Read a file from `gridlane fit-travel`, or the built-in fit of NHTS 2017."""
+        path = BUILT_IN if path is None else Path(path)
+        stored = _read_json(path)
+        stated = stored.get("format")
+        if type(stated) is not int or stated < 1:
+            raise InputError(f"{path}: format must be a whole number from 1, not {stated!r}.")
+        if stated > FORMAT:
+            raise InputError(f"{path}: format {stated} is newer than this Gridlane reads.")
+        transitions, shares = (
+            np.stack([_table(path, stored, day, name) for day in DAY_TYPES])
+            for name in ("transitions", "shares")
+        )
+        source = stored.get("source")
+        return cls(transitions, shares, source if isinstance(source, dict) else {})
+
+    def save(self, path: str | Path) -> None:
+        """Write it as JSON, whole or not at all. It replaces no file but another travel model."""
+        path = Path(path)
+        check_replaceable(path)
+        head = {"kind": KIND, "format": FORMAT, "states": STATES, "source": self.source}
+        parts = [json.dumps(head, indent=1).removesuffix("\n}")]
+        for index, day in enumerate(DAY_TYPES):
+            shares, transitions = _lines(self.shares[index]), _lines(self.transitions[index])
+            parts.append(f' "{day}": {{"shares": {shares}, "transitions": {transitions}}}')
+        draft = path.with_name(f".{path.name}.partial")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_text(",\n".join(parts) + "\n}\n", encoding="utf-8")
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+    def commute_chances(self) -> Floats:
+        """The chance that a weekday drive from home to work lasts 0, 1, 2, … steps."""
+        chain, at_home = self.transitions[0], self.shares[0, :, H]
+        chances = [at_home @ chain[:, H, W]]
+        driving = at_home * chain[:, H, D]
+        for _ in range(16):
+            driving = np.roll(driving, 1)
+            chances.append(driving @ chain[:, D, W])
+            driving = driving * chain[:, D, D]
+        total = sum(chances)
+        return np.array(chances) / total if total else np.array([0.0, 1.0])
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse a path that holds anything but a travel model."""
+    try:
+        if path.is_dir() or (path.exists() and path.stat().st_size):
+            _read_json(path)
+    except (InputError, OSError):
+        raise InputError(f"{path} exists and is not a travel model. Name another file.") from None
+
+
+def _count(states: Ints, weight: Floats) -> Floats:
+    """Weighted transitions [quarter, from, to]. A day's end leads to its own start."""
+    pairs = 4 * states + np.roll(states, -1, axis=1)
+    return np.array([np.bincount(column, weight, 16) for column in pairs.T]).reshape(-1, 4, 4)
+
+
+def _chances(counts: Floats) -> Floats:
+    """A state that nobody is in at some time behaves as over the whole day, or heads for home."""
+    for fallback in (counts.sum(axis=0), np.eye(4)[[H, H, D, D]]):
+        counts = np.where(counts.any(axis=-1, keepdims=True), counts, fallback)
+    chances: Floats = counts / counts.sum(axis=-1, keepdims=True)
+    return chances
+
+
+def _lines(values: Floats) -> str:
+    """JSON with a line for each quarter hour."""
+    rows = (json.dumps(row, separators=(",", ":")) for row in values.round(7).tolist())
+    return "[\n  " + ",\n  ".join(rows) + "\n ]"
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        small = path.stat().st_size <= MAX_BYTES
+        stored = json.loads(path.read_bytes()) if small else None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, RecursionError):
+        stored = None
+    if not isinstance(stored, dict) or stored.get("kind") != KIND:
+        raise InputError(f"{path} is not a whole travel model. `gridlane fit-travel` makes one.")
+    return stored
+
+
+def _table(path: Path, stored: dict[str, Any], day: str, name: str) -> Floats:
+    try:
+        values = np.array(stored[day][name], float)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        values = np.empty(0)
+    if values.shape != _SHAPES[name]:
+        size = " by ".join(map(str, _SHAPES[name]))
+        raise InputError(f"{path}: {day}.{name} must hold {size} numbers.")
+    totals = values.sum(axis=-1, keepdims=True)
+    for quarter, *_ in np.argwhere(~((values >= 0) & (abs(totals - 1) < 1e-3))):
+        raise InputError(
+            f"{path}: {day}.{name} at {quarter // 4:02}:{quarter % 4 * 15:02} "
+            "must be chances that add up to 1."
+        )
+    chances: Floats = values / totals
+    return chances
