@@ -58,7 +58,11 @@ class Options(NamedTuple):
     charge_kwh: Floats
     price_per_mwh: Floats  # mean over the steps in which it would charge
     money: Floats
-    total_cost: Floats  # money + the battery energy used up + the time of the detour and the wait
+    total_cost: Floats  # `stop_cost`, and the battery energy used up at the mean price
+
+    def stop_cost(self, board: Board) -> Floats:
+        """The money, and the time of the detour and the wait."""
+        return self.money + board.time_value_per_h * (self.detour_h + self.wait_h)
 
     def lowest(self, score: Floats) -> int:
         """The reachable station with the lowest score."""

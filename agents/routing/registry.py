@@ -7,11 +7,11 @@ from ...grids.errors import InputError, did_you_mean
 from .choice import RoutingPolicy
 from .learned import Learned
 from .network import read_network
-from .rules import Cheapest, LeastCost, Nearest
+from .rules import Cheapest, Greedy, Nearest, Optimal
 
 RULES: Mapping[str, Callable[[], RoutingPolicy]] = {
-    "optimal": LeastCost,
-    "greedy": LeastCost,
+    "optimal": Optimal,
+    "greedy": Greedy,
     "cheapest": Cheapest,
     "nearest": Nearest,
 }

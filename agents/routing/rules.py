@@ -22,11 +22,18 @@ class Cheapest:
         return offered._replace(reachable=equal).lowest(offered.total_cost)
 
 
-class LeastCost:
-    """The lowest total cost as posted.
+class Greedy:
+    """The least money and time, as posted, whatever that does to the vehicles that follow."""
 
-    It is the exact optimum for one vehicle that takes the fastest routes and trusts the board, and
-    it is greedy for a fleet: it ignores what a choice does to the vehicles that follow.
+    def choose(self, request: Request, board: Board) -> int:
+        offered = options(request, board)
+        return offered.lowest(offered.stop_cost(board))
+
+
+class Optimal:
+    """The least cost of the whole trip, as posted: it also values what is left in the battery.
+
+    Between its stops a vehicle takes the fastest routes, so trying each station is exact.
     """
 
     def choose(self, request: Request, board: Board) -> int:
