@@ -16,6 +16,7 @@ from .chain import C, D, H, TravelModel, W
 from .places import LONGEST_STEPS, Reach, reach
 
 _TRIES = 16  # nodes that are compared for one errand
+_STRIDE = 8  # steps that the search for the end of a state skips at once
 
 
 class Whereabouts(NamedTuple):
@@ -93,8 +94,8 @@ class Travel:
         """
         if until_step >= len(calendar):
             raise ValueError(f"the calendar ends before step {until_step}")
-        hazard = np.zeros((4, len(calendar)))
-        np.cumsum(self._hazard[:, calendar[:-1]], axis=1, out=hazard[:, 1:])
+        ends = np.full((4, _STRIDE), np.inf)  # no state is kept into the calendar's last step
+        hazard = np.hstack([np.zeros((4, 1)), self._hazard[:, calendar[:-2]], ends]).cumsum(axis=1)
         chain = _Chain(np.ascontiguousarray(calendar, np.int64), hazard, self._onward)
         whereabouts = Whereabouts._make(np.ascontiguousarray(a, np.int64) for a in whereabouts)
         offsets = np.zeros(len(self.home) + 1, np.int64)
@@ -139,14 +140,18 @@ def _draw(
         ahead = _next_drive(chain, parked, place, rng)
         while True:
             leave, steps, goal = ahead
-            ahead = _next_drive(chain, leave + steps, goal, rng)
+            if goal == C:
+                ahead = _next_drive(chain, leave + steps, goal, rng)
             wanted = max(steps - surplus, 0)
             if goal == C:
                 then = -1 if ahead[2] == C else town.home[v] if ahead[2] == H else town.work[v]
                 end = _errand(town, errands, node, wanted, then, ahead[1], rng.random())
             else:
                 end = town.home[v] if goal == H else town.work[v]
-            driven, km = _steps(town, node, end, wanted), town.distance_km[node, end]
+            driven, km = (
+                _steps(town.time_h[node, end], wanted, town.link_km > 0),
+                town.distance_km[node, end],
+            )
             if town.link_km:
                 km = driven * town.link_km
             elif end == node and goal == place:
@@ -162,6 +167,8 @@ def _draw(
                     break
             if town.link_km:
                 surplus += driven - steps
+            if goal != C:
+                ahead = _next_drive(chain, leave + steps, goal, rng)
         trips.offsets[v + 1] = row
     return len(town.home)
 
@@ -175,13 +182,18 @@ def _next_drive(
     state, leave = place, -1
     while step < last:
         limit = chain.hazard[state, step] + rng.standard_exponential()
-        while step < last and chain.hazard[state, step] <= limit:
-            step += 1
+        while chain.hazard[state, step + _STRIDE] <= limit:
+            step += _STRIDE
+        # Counting is faster than searching here, as the processor has no branches to guess.
+        kept = 0
+        for k in range(_STRIDE):
+            kept += chain.hazard[state, step + k] <= limit
+        step += kept
         if step == last:
             break
         chance, following = rng.random(), 0
-        while following < C and chain.onward[chain.calendar[step - 1], state, following] <= chance:
-            following += 1
+        for k in range(3):
+            following += chain.onward[chain.calendar[step - 1], state, k] <= chance
         state, leave = following, step if leave < 0 else leave
         if state != D:
             return leave, step - leave, state
@@ -189,10 +201,10 @@ def _next_drive(
 
 
 @jit
-def _steps(town: _Town, origin: int, end: int, wanted: int) -> int:
+def _steps(fastest_h: float, wanted: int, on_lattice: bool) -> int:
     """The steps of the route that fits best. Routes on a lattice differ by two links at a time."""
-    shortest = math.ceil((town.time_h[origin, end] - ROUNDING_H) / STEP_H)
-    if town.link_km and wanted > shortest:
+    shortest = math.ceil((fastest_h - ROUNDING_H) / STEP_H)
+    if on_lattice and wanted > shortest:
         return wanted - (wanted - shortest) % 2
     return shortest
 
@@ -205,12 +217,12 @@ def _errand(
     column = min(wanted, LONGEST_STEPS)
     start, stop = errands.start[origin, column], errands.stop[origin, column]
     k = start + int(chance * (stop - start))
-    best, least = origin, 1 << 60
+    best, least, on_lattice = origin, 1 << 60, town.link_km > 0
     for _ in range(min(stop - start, _TRIES)):
         node = int(errands.nearest[origin, k])
-        misfit = abs(_steps(town, origin, node, wanted) - wanted)
+        misfit = abs(_steps(town.time_h[origin, node], wanted, on_lattice) - wanted)
         if then >= 0:
-            misfit += abs(_steps(town, node, then, then_steps) - then_steps)
+            misfit += abs(_steps(town.time_h[node, then], then_steps, on_lattice) - then_steps)
         if misfit < least:
             best, least = node, misfit
         k = k + 1 if k + 1 < stop else start
@@ -225,4 +237,4 @@ def _round_trip(
     turn_at = _errand(town, errands, origin, (wanted + 1) // 2, origin, wanted // 2, chance)
     hours = town.time_h[origin, turn_at] + town.time_h[turn_at, origin]
     km = town.distance_km[origin, turn_at] + town.distance_km[turn_at, origin]
-    return math.ceil((hours - ROUNDING_H) / STEP_H), km
+    return _steps(hours, wanted, False), km

@@ -21,7 +21,7 @@ def highway_lattice(*, columns: int = 6, rows: int = 5, link_km: float = 15.0) -
     """The roads of long-distance vehicles, which cross between two gates on either side.
 
     The gates are in the second row from the top and from the bottom, so a station in an outer row
-    is off every shortest route. The second to fifth stations stand one link from a gate.
+    is off every shortest route. Each gate has a station one link away, from five stations up.
     """
     if columns < 4 or rows < 4:
         raise InputError(
@@ -29,9 +29,9 @@ def highway_lattice(*, columns: int = 6, rows: int = 5, link_km: float = 15.0) -
         )
     graph = _lattice(columns, rows, link_km)
     low, high, east = 1, rows - 2, columns - 1
-    left, right, middle = east // 2, east - east // 2, rows // 2
-    sites = [(left, middle), (1, low), (east - 1, high), (1, high), (east - 1, low)]
-    sites += [(left, 0), (right, rows - 1), (right, middle)]
+    left, right = east // 2, east - east // 2
+    sites = [(left, low), (1, low), (east - 1, high), (1, high), (east - 1, low)]
+    sites += [(left, 0), (right, rows - 1), (right, high)]
     graph.graph["station_sites"] = list(dict.fromkeys(y * columns + x for x, y in sites))
     eastward = [(a * columns, b * columns + east) for a in (low, high) for b in (low, high)]
     graph.graph["crossings"] = eastward + [(b, a) for a, b in eastward]
