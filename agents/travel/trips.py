@@ -98,22 +98,22 @@ class Travel:
         hazard = np.hstack([np.zeros((4, 1)), self._hazard[:, calendar[:-2]], ends]).cumsum(axis=1)
         chain = _Chain(np.ascontiguousarray(calendar, np.int64), hazard, self._onward)
         whereabouts = Whereabouts._make(np.ascontiguousarray(a, np.int64) for a in whereabouts)
-        offsets = np.zeros(len(self.home) + 1, np.int64)
+        vehicles = len(self.home)
         most = until_step - int(whereabouts.step.min(initial=until_step)) + 2  # for one vehicle
-        trips = Trips(offsets, *np.empty((4, 0), np.int64), np.empty(0))
+        none = np.empty(0, np.int64)
+        trips = Trips(np.zeros(vehicles + 1, np.int64), none, none, none, none, np.empty(0))
         done = 0
-        while done < len(self.home):
-            used = offsets[done]
-            room = 2 * used + (len(self.home) - done) * (most // 16 + 2) + most
-            trips = Trips(offsets, *(_grown(column[:used], room) for column in trips[1:]))
+        while done < vehicles:
+            room = 2 * trips.offsets[done] + (vehicles - done) * (most // 16 + 2) + most
+            trips = Trips._make([trips.offsets, *(_grown(column, room) for column in trips[1:])])
             done = _draw(
                 chain, self._town, self._errands, whereabouts, until_step, most, done, trips, rng
             )
-        return Trips(offsets, *(column[: offsets[-1]] for column in trips[1:]))
+        return Trips._make([trips.offsets, *(column[: trips.offsets[-1]] for column in trips[1:])])
 
 
 def _grown(values: Ints | Floats, size: int) -> Ints | Floats:
-    grown = np.empty_like(values, shape=size)
+    grown = np.empty_like(values, shape=max(size, len(values)))
     grown[: len(values)] = values
     return grown
 

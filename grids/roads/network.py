@@ -181,7 +181,7 @@ def _drivable_part(graph: nx.DiGraph, notes: list[str]) -> nx.DiGraph:
     if zones:
         part.remove_nodes_from(zones)
         notes.append(f"{len(zones):,} zone centroids carry no through traffic, and were left out.")
-    largest = max(nx.strongly_connected_components(part), key=len, default=set())
+    largest: set[Hashable] = max(nx.strongly_connected_components(part), key=len, default=set())
     if len(largest) < 2:
         raise InputError("the roads hold no two nodes that can be driven between both ways.")
     if len(largest) > MAX_NODES:

@@ -29,10 +29,10 @@ _AMOUNT = re.compile(r"(?<![\d.])(\d{1,3}(?:[.,]\d+)?)(?!\d) ?(mph)?", re.IGNORE
 
 
 def read(
-    path: Path, data: bytes, length_unit: str, time_unit: str, speed_kmh: float | None
+    path: Path, text: str, length_unit: str, time_unit: str, speed_kmh: float | None
 ) -> nx.DiGraph:
     """A link's time comes from its `travel_time`, `speed_kph` or `maxspeed`, in that order."""
-    source = _parse(path, data)
+    source = _parse(path, text)
     numbered = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", node) for node in source)
     label = {node: int(node) if numbered else node for node in source}
     crs = str(source.graph.get("crs", "")).lower()
@@ -66,11 +66,11 @@ def read(
     return graph
 
 
-def _parse(path: Path, data: bytes) -> nx.MultiGraph:
+def _parse(path: Path, text: str) -> nx.MultiGraph:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of ports and of untyped keys, which do no harm
-            return nx.read_graphml(io.BytesIO(data.lstrip()), force_multigraph=True)
+            return nx.read_graphml(io.StringIO(text.lstrip()), force_multigraph=True)
     except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is not whole, valid GraphML: {error}.") from None
 

@@ -39,11 +39,11 @@ def read_roads(
     unit_factor("time_unit", time_unit or "h", HOURS)
     if speed_kmh is not None and not 0 < speed_kmh < math.inf:
         raise InputError(f"speed_kmh must be above 0, not {speed_kmh}.")
-    data = _read_bytes(path)
-    head = _decode(data[:4096]).lower()
+    text = _decode(_read_bytes(path))
+    head = text[:4096].lower()
     if "<graphml" in head or head.lstrip().startswith("<?xml"):
-        return osm.read(path, data, length_unit or "m", time_unit or "s", speed_kmh)
-    graph = tntp.read_net(path, _decode(data), length_unit, time_unit)
+        return osm.read(path, text, length_unit or "m", time_unit or "s", speed_kmh)
+    graph = tntp.read_net(path, text, length_unit, time_unit)
     if nodes := tntp.beside(path, "node"):
         tntp.add_places(graph, nodes, _decode(_read_bytes(nodes)))
     if flows := tntp.beside(path, "flow"):
@@ -70,6 +70,9 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode(data: bytes) -> str:
-    """Only numbers and keywords matter, so a comment in a legacy code page may be garbled."""
+    """Street names and comments are not used, so the wrong legacy code page does no harm."""
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    try:
+        return data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
