@@ -58,12 +58,15 @@ def best_response(
     return Schedule(sessions, charge_kw, discharge_kw)
 
 
-def stay_table(sessions: Sessions, shortfall_per_kwh: ArrayLike = np.inf) -> Floats:
+def stay_table(
+    sessions: Sessions, shortfall_per_kwh: ArrayLike = np.inf, *, drained: bool = True
+) -> Floats:
     """The sessions as the kernel reads them, with energies counted from the level on arrival.
 
-    A battery that arrives outside its bounds may stay there, but go no further out.
+    A battery that arrives outside its bounds may stay there, but go no further out. Unless it may
+    be `drained`, one that misses its target still leaves with no less than it brought.
     """
-    stays = np.empty((len(sessions), 8))
+    stays = np.empty((len(sessions), 9))
     stays[:, 0] = sessions.arrival_step
     stays[:, 1] = sessions.departure_step
     stays[:, 2] = sessions.max_kw
@@ -72,6 +75,7 @@ def stay_table(sessions: Sessions, shortfall_per_kwh: ArrayLike = np.inf) -> Flo
     stays[:, 5] = np.maximum(sessions.capacity_kwh - sessions.initial_kwh, 0.0)
     stays[:, 6] = sessions.energy_kwh
     stays[:, 7] = shortfall_per_kwh
+    stays[:, 8] = -np.inf if drained else 0.0
     return stays
 
 
@@ -118,6 +122,7 @@ def respond(
         floor = max(stays[row, 4], -fall * (departure - arrival))
         ceiling = min(stays[row, 5], rise * (departure - arrival))
         target = min(max(stays[row, 6], floor), ceiling)
+        least = min(max(stays[row, 8], floor), target)
 
         stages = 0
         edges[0] = arrival
@@ -126,9 +131,10 @@ def respond(
             stages += 1
 
         # Backward. The pieces in head:tail span the battery's range, from its floor upward.
-        pieces[0, 0], pieces[0, 1] = stays[row, 7], target - floor
-        pieces[1, 0], pieces[1, 1] = 0.0, ceiling - target
-        head, tail = 0, 2
+        pieces[0, 0], pieces[0, 1] = np.inf, least - floor
+        pieces[1, 0], pieces[1, 1] = stays[row, 7], target - least
+        pieces[2, 0], pieces[2, 1] = 0.0, ceiling - target
+        head, tail = 0, 3
         for stage in range(stages - 1, -1, -1):
             span, step = edges[stage + 1] - edges[stage], int(edges[stage])
             if income[step] > cost[step] and rise * fall > 0:
