@@ -74,6 +74,10 @@ class Sessions:
     def __getitem__(self, rows: Ints | Bools | slice) -> Self:
         return type(self)(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
 
+    def total(self, by_slot: Floats) -> Floats:
+        """The sum over each session's slots."""
+        return np.bincount(self.slot_session, by_slot, len(self)).astype(np.float64, copy=False)
+
     @cached_property
     def first_step(self) -> Ints:
         """The step in which each session plugs in."""
@@ -98,7 +102,7 @@ class Sessions:
     def slot_step(self) -> Ints:
         """The step of each slot."""
         shift = self.first_step - self.offsets[:-1]
-        return np.arange(self.offsets[-1]) + shift[self.slot_session]
+        return np.arange(self.offsets[-1], dtype=np.int64) + shift[self.slot_session]
 
     @cached_property
     def slot_share(self) -> Floats:

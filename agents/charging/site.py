@@ -50,6 +50,11 @@ class Site:
     def steps(self) -> int:
         return len(self.price_per_mwh)
 
+    @property
+    def room_now_kw(self) -> float:
+        """What the limit leaves for the vehicles in step 0."""
+        return max(float(self.limit_kw[0] - self.base_kw[0]), 0.0)
+
     def window(self, start: int, stop: int) -> Self:
         """The same site, with step `start` as its step 0."""
         return replace(

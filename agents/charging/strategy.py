@@ -15,14 +15,15 @@ class Strategy(ABC):
 
     heeds_limit: ClassVar[bool] = True
     follows_price: ClassVar[bool] = False  # tells the day-ahead stage how to forecast it
+    spreads_out: ClassVar[bool] = False  # likewise: over the whole stay, not from its start
 
     @abstractmethod
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
         """Each session's mean grid-side kW in this step; a negative value discharges.
 
-        Step 0 is now. `sessions` holds only the vehicles that are plugged in during this step,
-        as they stand: `arrival_step` lies in [0, 1), `initial_kwh` is what the battery holds now,
-        and `energy_kwh` is what it still wants.
+        Step 0 is now. `sessions` holds the vehicles that are plugged in during this step and want
+        energy or may discharge, as they stand: `arrival_step` lies in [0, 1), `initial_kwh` is what
+        the battery holds now, and `energy_kwh` is what it still wants.
         """
 
 
