@@ -1,4 +1,3 @@
-from .charging import metrics
 from .charging.battery import usable_kw
 from .charging.capacity import vehicles_held
 from .charging.check import InfeasibleError, check_schedule
@@ -22,7 +21,6 @@ __all__ = [
     "check_schedule",
     "check_strategy",
     "make_strategy",
-    "metrics",
     "schedule_sessions",
     "serve_in_order",
     "usable_kw",
