@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...grids.arrays import Floats, Ints, jit
-from .battery import needed_steps, usable_kw
+from .battery import needs
 from .rules import ROUNDING_PRICE, ROUNDING_STEPS, by_rank, spare_steps
 from .sessions import Sessions
 from .sharing import fill
@@ -20,10 +20,10 @@ class Peak(Strategy):
     """Algorithm 1: switch chargers on in order of margin, as far as the limit allows."""
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
-        power_kw = usable_kw(sessions, site)
+        power_kw, needed = needs(sessions, site)
         if power_kw.sum() <= site.room_now_kw:
             return power_kw
-        margin = _margin(sessions, site, needed_steps(sessions, site))
+        margin = _margin(sessions, site, needed)
         return fill(power_kw, by_rank(sessions, margin), site.room_now_kw, True)
 
 
@@ -37,10 +37,10 @@ class Payment(Peak):
         ahead = min(sessions.departure_step.max(initial=1.0), 24 / site.step_h)
         if price[0] <= price[: math.ceil(ahead)].min() + ROUNDING_PRICE:
             return super().decide(sessions, site, rng)
-        needed = needed_steps(sessions, site)
+        power_kw, needed = needs(sessions, site)
         margin = _margin(sessions, site, needed)
         order = by_rank(sessions, margin)
-        power_kw = fill(usable_kw(sessions, site), order, site.room_now_kw, True)
+        power_kw = fill(power_kw, order, site.room_now_kw, True)
         power_kw[order[_best_count(power_kw, order, margin, needed, price) :]] = 0.0
         return power_kw
 

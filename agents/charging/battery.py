@@ -40,34 +40,40 @@ def taper_kw(max_kw: Floats, soc: Floats, taper_soc: float) -> Floats:
     return max_kw * np.clip((1 - soc) / (1 - taper_soc), 0.0, 1.0)
 
 
-def need_kw(sessions: Sessions, site: Site) -> Floats:
-    """The power that would meet each target in one step, had the charger no rating."""
-    kwh_per_kw = site.step_h * site.efficiency
-    return _need_kw(sessions.energy_kwh, sessions.capacity_kwh, sessions.initial_kwh, kwh_per_kw)
-
-
 def usable_kw(sessions: Sessions, site: Site) -> Floats:
     """The most that each vehicle can use in step 0, given its charger, its stay and its target."""
-    share = np.minimum(sessions.departure_step, 1.0) - sessions.arrival_step
-    return np.minimum(sessions.max_kw * share, need_kw(sessions, site))
+    return needs(sessions, site)[0]
 
 
-def needed_steps(sessions: Sessions, site: Site) -> Floats:
-    """How long each vehicle must still charge at full power, in steps."""
-    rated = sessions.max_kw > 0
-    steps = np.zeros(len(sessions))
-    return np.divide(need_kw(sessions, site), sessions.max_kw, out=steps, where=rated)
+def needs(sessions: Sessions, site: Site) -> tuple[Floats, Floats]:
+    """Each vehicle's usable kW, and the steps for which it must still charge at full power."""
+    return _needs(
+        sessions.arrival_step,
+        sessions.departure_step,
+        sessions.max_kw,
+        sessions.energy_kwh,
+        sessions.capacity_kwh - sessions.initial_kwh,
+        site.step_h * site.efficiency,
+    )
 
 
 @jit
-def _need_kw(
-    energy_kwh: Floats, capacity_kwh: Floats, initial_kwh: Floats, kwh_per_kw: float
-) -> Floats:
-    power_kw = np.empty(len(energy_kwh))
-    for i in range(len(energy_kwh)):
-        need_kwh = min(energy_kwh[i], capacity_kwh[i] - initial_kwh[i])
-        power_kw[i] = need_kwh / kwh_per_kw if need_kwh > ROUNDING_KWH else 0.0
-    return power_kw
+def _needs(
+    arrival_step: Floats,
+    departure_step: Floats,
+    max_kw: Floats,
+    energy_kwh: Floats,
+    space_kwh: Floats,
+    kwh_per_kw: float,
+) -> tuple[Floats, Floats]:
+    power_kw, steps = np.zeros(len(max_kw)), np.zeros(len(max_kw))
+    for i in range(len(max_kw)):
+        need_kwh = min(energy_kwh[i], space_kwh[i])
+        if need_kwh > ROUNDING_KWH and max_kw[i] > 0:
+            share = min(departure_step[i], 1.0) - arrival_step[i]
+            power_kw[i] = min(max_kw[i] * share, need_kwh / kwh_per_kw)
+            steps[i] = need_kwh / kwh_per_kw / max_kw[i]
+    return power_kw, steps
 
 
 @jit

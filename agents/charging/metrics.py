@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...grids.arrays import Floats
-from .battery import gained_kwh, needed_steps, reachable_kwh, slot_gain_kwh
+from .battery import gained_kwh, needs, reachable_kwh, slot_gain_kwh
 from .sessions import Schedule, Sessions
 from .site import Site
 
@@ -95,7 +95,8 @@ def relative_duration(schedule: Schedule, site: Site) -> Floats:
     end = sessions.first_step + 1
     np.maximum.at(end, sessions.slot_session[is_short], sessions.slot_step[is_short] + 2)
     taken = np.minimum(end, sessions.end_step) - sessions.first_step
-    soonest = np.ceil(sessions.arrival_step + needed_steps(sessions, site) - 1e-9)
+    _, needed = needs(sessions, site)
+    soonest = np.ceil(sessions.arrival_step + needed - 1e-9)
     fewest = np.maximum(np.minimum(soonest, sessions.end_step) - sessions.first_step, 1)
     return np.where(target_kwh > NEGLIGIBLE_KWH, taken / fewest, np.nan)
 

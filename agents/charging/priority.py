@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...grids.arrays import Bools, Floats, jit
-from .battery import ROUNDING_KWH, needed_steps, usable_kw
+from .battery import ROUNDING_KWH, needs
 from .rules import due_now_kw
 from .sessions import Sessions
 from .sharing import fill
@@ -25,14 +25,17 @@ class Priority(Strategy):
     follows_price = True
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
-        most_kw = usable_kw(sessions, site)
-        wanted_kw = np.minimum(most_kw, due_now_kw(sessions, site))
+        most_kw, needed = needs(sessions, site)
+        wanted_kw = due_now_kw(sessions, site, most_kw, needed)
         room_kw = site.room_now_kw
         if site.plan_kw is not None:
             room_kw = min(room_kw, float(site.plan_kw[0] - site.base_kw[0]))
         elif wanted_kw.sum() <= room_kw:
             return wanted_kw
-        order = np.argsort(-sessions.priority - _index(sessions, site), kind="stable")
+        batteries = sessions.initial_kwh, sessions.min_kwh, sessions.capacity_kwh
+        stay = sessions.departure_step - sessions.arrival_step
+        rank = _rank(sessions.priority, sessions.energy_kwh, *batteries, stay, needed)
+        order = rank.argsort(kind="stable")
         power_kw = fill(wanted_kw, order, room_kw, False)
         if site.plan_kw is not None:
             power_kw += fill(most_kw - power_kw, order, room_kw - power_kw.sum(), False)
@@ -49,21 +52,39 @@ def priority_index(
     """
     index = np.empty(len(soc))
     for i in range(len(soc)):
-        missing = max(target_soc[i] - soc[i], 0.0)
-        most_missing = max(target_soc[i] - min_soc[i], missing, 1e-9)
-        charge = (1 - math.exp(-ALPHA * missing)) / (1 - math.exp(-ALPHA * most_missing))
-        spare = 1 - needed_h[i] / stay_h[i] if stay_h[i] > needed_h[i] else 0.0
-        index[i] = (charge + math.exp(-BETA * spare) + fast[i]) / 3
+        charge = _charge_term(target_soc[i] - soc[i], target_soc[i] - min_soc[i])
+        index[i] = (charge + _time_term(stay_h[i], needed_h[i]) + fast[i]) / 3
     return index
 
 
-def _index(sessions: Sessions, site: Site) -> Floats:
-    capacity_kwh = np.maximum(sessions.capacity_kwh, ROUNDING_KWH)
-    return priority_index(
-        sessions.initial_kwh / capacity_kwh,
-        (sessions.initial_kwh + sessions.energy_kwh) / capacity_kwh,
-        sessions.min_kwh / capacity_kwh,
-        (sessions.departure_step - sessions.arrival_step) * site.step_h,
-        needed_steps(sessions, site) * site.step_h,
-        np.zeros(len(sessions), np.bool_),  # fast chargers are never left to a strategy
-    )
+@jit
+def _rank(
+    priority: Floats,
+    energy_kwh: Floats,
+    initial_kwh: Floats,
+    min_kwh: Floats,
+    capacity_kwh: Floats,
+    stay: Floats,
+    needed: Floats,
+) -> Floats:
+    """Lowest for the highest priority and index. No strategy controls a fast charger."""
+    rank = np.empty(len(priority))
+    for i in range(len(priority)):
+        per_kwh = 1 / max(capacity_kwh[i], ROUNDING_KWH)
+        range_kwh = initial_kwh[i] + energy_kwh[i] - min_kwh[i]
+        charge = _charge_term(energy_kwh[i] * per_kwh, range_kwh * per_kwh)
+        rank[i] = -priority[i] - (charge + _time_term(stay[i], needed[i])) / 3
+    return rank
+
+
+@jit
+def _charge_term(missing_soc: float, most_missing_soc: float) -> float:
+    if missing_soc <= 1e-12:
+        return 0.0
+    most = max(most_missing_soc, missing_soc)
+    return (1 - math.exp(-ALPHA * missing_soc)) / (1 - math.exp(-ALPHA * most))
+
+
+@jit
+def _time_term(stay: float, needed: float) -> float:
+    return math.exp(-BETA * (1 - needed / stay)) if stay > needed else 1.0

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...grids.arrays import Floats, Ints, jit
-from .battery import need_kw, needed_steps, usable_kw
+from .battery import needs, usable_kw
 from .sessions import Sessions
-from .sharing import ROUNDING_KW, fill
+from .sharing import fill
 from .site import Site
 from .strategy import Strategy
 
@@ -30,10 +30,10 @@ class Random(Strategy):
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
         # Taking each step with the chance needed / left makes every set of steps equally likely.
-        needed = needed_steps(sessions, site)
+        power_kw, needed = needs(sessions, site)
         left = np.ceil(sessions.departure_step)
         is_drawn = rng.random(len(sessions)) * left < np.ceil(needed - ROUNDING_STEPS)
-        return usable_kw(sessions, site) * (is_drawn | (spare_steps(sessions, needed) <= 0))
+        return power_kw * (is_drawn | (spare_steps(sessions, needed) <= 0))
 
 
 class Cheapest(Strategy):
@@ -43,7 +43,7 @@ class Cheapest(Strategy):
     follows_price = True
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
-        return np.minimum(usable_kw(sessions, site), due_now_kw(sessions, site))
+        return due_now_kw(sessions, site, *needs(sessions, site))
 
 
 class Edf(Strategy):
@@ -58,12 +58,15 @@ class Llf(Strategy):
     """Least laxity first: the vehicle with the least time to spare is served first."""
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
-        laxity = sessions.departure_step - sessions.arrival_step - needed_steps(sessions, site)
-        return fill(usable_kw(sessions, site), by_rank(sessions, laxity), site.room_now_kw, False)
+        power_kw, needed = needs(sessions, site)
+        laxity = sessions.departure_step - sessions.arrival_step - needed
+        return fill(power_kw, by_rank(sessions, laxity), site.room_now_kw, False)
 
 
 def by_rank(sessions: Sessions, rank: Floats) -> Ints:
     """The sessions from the lowest rank up. Of equal ones, the higher priority comes first."""
+    if not sessions.priority.any():
+        return rank.argsort(kind="stable")
     return np.lexsort((-sessions.priority, rank))
 
 
@@ -72,25 +75,23 @@ def spare_steps(sessions: Sessions, needed: Floats) -> Floats:
     return np.floor(sessions.departure_step - needed + ROUNDING_STEPS)
 
 
-def due_now_kw(sessions: Sessions, site: Site) -> Floats:
-    """The part of each need that the cheaper steps still to come in the stay cannot meet."""
-    return _due_now_kw(
-        need_kw(sessions, site), sessions.max_kw, sessions.departure_step, site.price_per_mwh
-    )
+def due_now_kw(sessions: Sessions, site: Site, most_kw: Floats, needed: Floats) -> Floats:
+    """What the cheaper steps still to come in each stay cannot give, up to `most_kw`."""
+    steps = _due_steps(needed, sessions.departure_step, site.price_per_mwh)
+    return np.minimum(most_kw, steps * sessions.max_kw)
 
 
 @jit
-def _due_now_kw(need_kw: Floats, max_kw: Floats, departure_step: Floats, price: Floats) -> Floats:
+def _due_steps(needed: Floats, departure_step: Floats, price: Floats) -> Floats:
     steps = len(price)
     cheaper = np.zeros(steps + 2)  # how many of the steps before this one are cheaper than now
     for step in range(steps + 1):
         is_cheaper = step < steps and price[step] < price[0] - ROUNDING_PRICE
         cheaper[step + 1] = cheaper[step] + is_cheaper
-    due_kw = np.zeros(len(need_kw))
-    for i in range(len(need_kw)):
+    due = np.zeros(len(needed))
+    for i in range(len(needed)):
         last = min(int(departure_step[i]), steps)
         part = (departure_step[i] - last) * (cheaper[last + 1] - cheaper[last])
-        left_kw = need_kw[i] - max_kw[i] * (cheaper[last] + part)
-        if left_kw > ROUNDING_KW:
-            due_kw[i] = left_kw
-    return due_kw
+        if needed[i] > cheaper[last] + part + ROUNDING_STEPS:
+            due[i] = needed[i] - cheaper[last] - part
+    return due
