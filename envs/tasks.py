@@ -1,0 +1,74 @@
+"""What can be trained: each environment with its baselines and its training settings."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium
+
+from ..grids.errors import InputError, did_you_mean
+from ..sim.scenario import Scenario
+from .playing import Player, at_random, following, play
+from .route import RouteEnv
+from .route_optimum import optimal_actions
+
+ALGOS = ("maskable-ppo", "ppo", "dqn", "q-learning")
+
+# Stable-Baselines3's arguments. `n_steps` counts all copies; the learning rate falls to zero.
+PPO = {"learning_rate": 3e-3, "n_steps": 2048, "batch_size": 256, "n_epochs": 5}
+DQN = {"learning_rate": 1e-3, "batch_size": 128, "target_update_interval": 500}
+
+
+@dataclass(frozen=True)
+class Task:
+    """One value of ENV in `gridlane train ENV`.
+
+    Its environment has `features`, the names in its observation, and `notes` for the report. The
+    info of an episode's last step has `metrics`: numbers by name, with the episode's `cost`.
+    """
+
+    make: Callable[[Scenario, bool, bool], gymnasium.Env[Any, Any]]  # held out? discrete?
+    baselines: Mapping[str, Player]
+    steps: int  # to train for, unless told otherwise
+    episodes: int  # to evaluate on
+    discount: float
+    algos: tuple[str, ...] = ALGOS  # the first is the default
+    envs: int = 8  # copies that train side by side
+    yardstick: str | None = None  # the baseline that no policy can beat
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # changes, by algo
+
+    def sb3_settings(self, algo: str) -> dict[str, Any]:
+        common = DQN if algo == "dqn" else PPO
+        return {"gamma": self.discount, **common, **self.settings.get(algo, {})}
+
+
+def _optimal_route(env: RouteEnv, seed: int) -> Mapping[str, float]:
+    actions: list[int] = []
+
+    def act(_: object) -> int:
+        actions[:] = actions or optimal_actions(env)
+        return actions.pop(0)
+
+    return play(env, act, seed)
+
+
+TASKS: Mapping[str, Task] = {
+    "route": Task(
+        lambda scenario, held_out, _: RouteEnv(scenario, held_out=held_out),
+        {
+            "random": at_random,
+            "nearest": following(RouteEnv.nearest_action),
+            "optimal": _optimal_route,
+        },
+        steps=60_000,
+        episodes=1000,
+        discount=1.0,
+        yardstick="optimal",
+    ),
+}
+
+
+def find_task(name: str) -> Task:
+    if name not in TASKS:
+        raise InputError(f"unknown environment {name!r}. {did_you_mean(name, TASKS)}")
+    return TASKS[name]
