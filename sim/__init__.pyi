@@ -1,1 +1,3 @@
-__all__: list[str] = []
+from .inputs.survey import fit_travel
+
+__all__ = ["fit_travel"]
