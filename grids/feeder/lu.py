@@ -1,0 +1,112 @@
+"""LU factors of a sparse matrix of 2 by 2 blocks whose pattern never changes.
+
+A general sparse solver spends most of its time on the pattern. Here that is worked out once.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, jit
+
+
+class Pattern(NamedTuple):
+    """Where each block lies, fill-in included. Block i is the diagonal of node i."""
+
+    order: Ints  # in which the nodes are eliminated
+    start: Ints  # order[k] is joined to the later nodes later[start[k]:start[k + 1]]
+    later: Ints
+    upper: Ints  # the block (node, later node)
+    lower: Ints  # the block (later node, node)
+    update: Ints  # for each node, the blocks of all pairs of its later nodes
+    entry: Ints  # the block of each entry that was given
+    blocks: int
+
+
+def analyse(nodes: int, row: Ints, column: Ints) -> Pattern:
+    """Eliminate the node with the fewest neighbours first, which fills a radial feeder not at all."""
+    entries = list(zip(row.tolist(), column.tolist(), strict=True))
+    neighbours: list[set[int]] = [set() for _ in range(nodes)]
+    for i, j in entries:
+        if i != j:
+            neighbours[i].add(j)
+            neighbours[j].add(i)
+    block = {(i, i): i for i in range(nodes)}
+
+    def at(i: int, j: int) -> int:
+        return block.setdefault((i, j), len(block))
+
+    heap = sorted((len(each), i) for i, each in enumerate(neighbours))
+    order: dict[int, None] = {}
+    start, later, upper, lower, update = [0], [], [], [], []
+    while heap:
+        degree, node = heapq.heappop(heap)
+        if node in order or degree != len(neighbours[node]):
+            continue
+        order[node] = None
+        rest = sorted(neighbours[node])
+        later += rest
+        start.append(len(later))
+        upper += [at(node, i) for i in rest]
+        lower += [at(i, node) for i in rest]
+        update += [at(i, j) for i in rest for j in rest]
+        for i in rest:
+            neighbours[i] = (neighbours[i] | neighbours[node]) - {i, node}
+            heapq.heappush(heap, (len(neighbours[i]), i))
+    lists = list(order), start, later, upper, lower, update, [at(i, j) for i, j in entries]
+    a, b, c, d, e, f, g = (np.array(each, np.int64) for each in lists)
+    return Pattern(a, b, c, d, e, f, g, len(block))
+
+
+@jit
+def factor(pattern: Pattern, blocks: Floats) -> bool:
+    """Overwrite `blocks`, each a row of four, with its factors. False if it is singular."""
+    update = 0
+    for k, node in enumerate(pattern.order):
+        a, b, c, d = blocks[node, 0], blocks[node, 1], blocks[node, 2], blocks[node, 3]
+        det = a * d - b * c
+        if not abs(det) > 0:
+            return False
+        a, b, c, d = d / det, -b / det, -c / det, a / det
+        blocks[node, 0], blocks[node, 1], blocks[node, 2], blocks[node, 3] = a, b, c, d
+        for i in range(pattern.start[k], pattern.start[k + 1]):
+            low = blocks[pattern.lower[i]]
+            low[0], low[1] = low[0] * a + low[1] * c, low[0] * b + low[1] * d
+            low[2], low[3] = low[2] * a + low[3] * c, low[2] * b + low[3] * d
+            for j in range(pattern.start[k], pattern.start[k + 1]):
+                up, target = blocks[pattern.upper[j]], blocks[pattern.update[update]]
+                target[0] -= low[0] * up[0] + low[1] * up[2]
+                target[1] -= low[0] * up[1] + low[1] * up[3]
+                target[2] -= low[2] * up[0] + low[3] * up[2]
+                target[3] -= low[2] * up[1] + low[3] * up[3]
+                update += 1
+    return True
+
+
+@jit
+def solve(pattern: Pattern, blocks: Floats, x: Floats, transposed: bool) -> None:
+    """Overwrite the right-hand side `x`, two values for each node, with the solution."""
+    forward = pattern.upper if transposed else pattern.lower
+    backward = pattern.lower if transposed else pattern.upper
+    for k, node in enumerate(pattern.order):
+        if transposed:
+            x[node, 0], x[node, 1] = _times(blocks[node], x[node], transposed)
+        for i in range(pattern.start[k], pattern.start[k + 1]):
+            first, second = _times(blocks[forward[i]], x[node], transposed)
+            x[pattern.later[i], 0] -= first
+            x[pattern.later[i], 1] -= second
+    for k in range(len(pattern.order) - 1, -1, -1):
+        node = pattern.order[k]
+        for i in range(pattern.start[k], pattern.start[k + 1]):
+            first, second = _times(blocks[backward[i]], x[pattern.later[i]], transposed)
+            x[node, 0] -= first
+            x[node, 1] -= second
+        if not transposed:
+            x[node, 0], x[node, 1] = _times(blocks[node], x[node], transposed)
+
+
+@jit
+def _times(block: Floats, pair: Floats, transposed: bool) -> tuple[float, float]:
+    b, c = (block[2], block[1]) if transposed else (block[1], block[2])
+    return block[0] * pair[0] + b * pair[1], c * pair[0] + block[3] * pair[1]

@@ -1,0 +1,74 @@
+"""The feeder's general load and fixed generation through the day."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..default_day import default_day
+from ..errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    from .feeder import Feeder
+
+KINDS = ("residential", "work", "commercial")
+SUNRISE_H, SUNSET_H = 6, 18
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The factor on each row of the net's `load` and `sgen` tables, for one step."""
+
+    load: Floats
+    sgen: Floats
+    load_mw: float  # all the general load
+
+
+class Profiles:
+    """The built-in shapes: each load follows its kind's, and PV follows a clear equinox."""
+
+    def __init__(self, feeder: "Feeder", *, load_scale: float = 1.0) -> None:
+        net = feeder.net
+        self._scale = load_scale
+        self._kinds = np.array(feeder.load_kinds, object)
+        self._names = net.load["name"].astype(str).str.strip().str.lower().to_numpy()
+        is_live = net.load["in_service"] & (feeder.circuit.node_of(net.load["bus"]) >= 0)
+        self._load_mw = (net.load["p_mw"] * net.load["scaling"] * is_live).to_numpy(float)
+        about = net.sgen["type"].astype(str) + " " + net.sgen["name"].astype(str)
+        self._is_pv = about.str.contains(r"\bpv|solar|photovolt", case=False).to_numpy(bool)
+
+        day = default_day()
+        self._hourly = (
+            day[list(feeder.load_kinds)].to_numpy() if len(net.load) else np.zeros((24, 0))
+        )
+        peak_mw = (self._hourly @ self._load_mw).max()
+        if net.get("general_peak_mw") and peak_mw > 0:
+            # RBTS Bus 4 states the peak of all its loads together.
+            self._hourly = self._hourly * net["general_peak_mw"] / peak_mw
+
+    def at(self, hour_of_day: float) -> Demand:
+        """The built-in values, which hold for a whole hour."""
+        return self.from_factors({}, hour_of_day)
+
+    def from_factors(self, factors: Mapping[str, float], hour_of_day: float = 0.0) -> Demand:
+        """Factors on the net's own powers, for "all" loads, a kind, one load by name, or "pv".
+
+        The narrowest name wins. What is not named keeps its built-in shape.
+        """
+        hour = int(hour_of_day)
+        load = self._hourly[hour].copy()
+        named = {name.strip().lower(): factor for name, factor in factors.items()}
+        sun = max(math.sin(math.pi * (hour + 0.5 - SUNRISE_H) / (SUNSET_H - SUNRISE_H)), 0.0)
+        sgen = np.where(self._is_pv, named.pop("pv", sun), 1.0)
+        for name in sorted(named, key=lambda name: (name != "all", name not in KINDS)):
+            is_meant = (name == "all") | (self._kinds == name) | (self._names == name)
+            if not is_meant.any() and name not in ("all", *KINDS):
+                hint = did_you_mean(name, ["all", "pv", *KINDS, *pd.unique(self._names)])
+                raise InputError(f"the load shape {name!r} names no load or kind of load. {hint}")
+            load[is_meant] = named[name]
+        load *= self._scale
+        return Demand(load, sgen, float(load @ self._load_mw))
