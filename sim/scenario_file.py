@@ -1,5 +1,6 @@
 """Scenarios as TOML: reading, `--set` overrides, and writing with comments."""
 
+import re
 import textwrap
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -46,7 +47,22 @@ def read_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
 
 def override(scenario: Scenario, *overrides: str) -> Scenario:
     """A copy of `scenario`, changed by "KEY=VALUE" texts, with every path absolute."""
-    return _overridden(scenario.model_dump(), overrides)
+    return _overridden(scenario.model_dump(exclude_unset=True), overrides)
+
+
+def parse_choices(texts: Sequence[str]) -> dict[str, list[Any]]:
+    """Texts such as "fleet.routine=500,1000", as each key's list of values."""
+    choices = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        # Commas inside quotes and brackets belong to a value.
+        items = re.findall(
+            r"""(?:"[^"]*"|'[^']*'|\[(?:[^][]|\[[^]]*\])*\]|\{[^}]*\}|[^,])+""", values
+        )
+        if not items or name in choices:
+            raise InputError(f"Cannot vary {text!r}: write KEY=A,B, and each key once.")
+        choices[name] = [_parse_value(item.strip(), is_path=name in PATH_KEYS) for item in items]
+    return choices
 
 
 def input_paths(scenario: Scenario) -> dict[str, Path]:

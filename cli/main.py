@@ -1,0 +1,54 @@
+"""The `gridlane` command. Each command imports what is heavy only when it runs."""
+
+import io
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..grids.errors import InputError
+from . import fit_travel, reproduce, run, studies, train
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.command("run")(run.run)
+app.command("init")(run.init)
+app.command("fit-travel")(fit_travel.fit_travel)
+app.command("train")(train.train)
+app.command("evaluate")(train.evaluate)
+app.command("sweep")(studies.sweep)
+app.command("hosting")(studies.hosting)
+app.command("compare")(studies.compare)
+app.command("reproduce")(reproduce.reproduce)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"gridlane {version('gridlane')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Co-simulate electric vehicles, roads and a power feeder."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 on success, and with 2 and one message on bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for consoles that lack a character
+    try:
+        app(arguments, prog_name="gridlane")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)

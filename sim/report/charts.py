@@ -1,0 +1,120 @@
+"""Charts in the reports' style, as plain data. Users' text is escaped when the page is drawn."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .page import Chart
+
+# The colours of Okabe and Ito, which stay apart for colour-blind readers.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#222222", "#B8A400")
+DASHES = ("solid", "dash", "dot", "dashdot")
+GREY = "#7A828C"
+
+
+def chart(traces: Sequence[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
+    """Any traces, on titled axes. `xaxis` and `yaxis` in `layout` add to the axes' settings."""
+    axis = {"gridcolor": "#E8EAED", "zerolinecolor": "#C8CCD2", "automargin": True}
+    return {
+        "data": list(traces),
+        "layout": {
+            "height": 360,
+            "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+            "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#30363D"},
+            "plot_bgcolor": "white",
+            "colorway": PALETTE,
+            "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+            "xaxis": axis | {"title": {"text": x_title}} | layout.pop("xaxis", {}),
+            "yaxis": axis | {"title": {"text": y_title}} | layout.pop("yaxis", {}),
+        }
+        | layout,
+    }
+
+
+def lines(
+    x: Any,
+    series: Mapping[str, Any],
+    x_title: str,
+    y_title: str,
+    *,
+    stepped: bool = False,
+    markers: bool = False,
+    stacked: bool = False,
+    levels: Mapping[str, float] | None = None,
+    **layout: Any,
+) -> Chart:
+    """A line for each of `series`. `levels` are labelled horizontal marks, such as limits."""
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers" if markers else "lines",
+            "name": name,
+            "x": x,
+            "y": y,
+            "line": {
+                "shape": "hv" if stepped else "linear",
+                "width": 2,
+                "dash": DASHES[k // len(PALETTE) % len(DASHES)],
+            },
+        }
+        | ({"stackgroup": "all"} if stacked else {})
+        for k, (name, y) in enumerate(series.items())
+    ]
+    return chart(traces, x_title, y_title, hovermode="x unified", **marks(levels), **layout)
+
+
+def bars(
+    x: Any,
+    series: Mapping[str, Any],
+    x_title: str,
+    y_title: str,
+    *,
+    stacked: bool = False,
+    levels: Mapping[str, float] | None = None,
+    **layout: Any,
+) -> Chart:
+    """A set of bars for each of `series`."""
+    traces = [{"type": "bar", "name": name, "x": x, "y": y} for name, y in series.items()]
+    mode = "relative" if stacked else "group"
+    return chart(traces, x_title, y_title, barmode=mode, **marks(levels), **layout)
+
+
+def points(
+    series: Mapping[str, tuple[Any, Any]],
+    x_title: str,
+    y_title: str,
+    *,
+    levels: Mapping[str, float] | None = None,
+    **layout: Any,
+) -> Chart:
+    """A cloud of points for each (x, y) of `series`, told apart by shape as well as colour."""
+    symbols = ("circle", "diamond", "square", "x", "star")
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": x,
+            "y": y,
+            "marker": {"size": 6 if len(x) > 30 else 11, "symbol": symbols[k % len(symbols)]},
+        }
+        for k, (name, (x, y)) in enumerate(series.items())
+    ]
+    return chart(traces, x_title, y_title, **marks(levels), **layout)
+
+
+def marks(levels: Mapping[str, float] | None) -> dict[str, Any]:
+    """The layout for labelled horizontal lines."""
+    shapes = [
+        {
+            "type": "line",
+            "xref": "paper",
+            "x0": 0,
+            "x1": 1,
+            "y0": level,
+            "y1": level,
+            "line": {"color": GREY, "dash": "dash", "width": 1.5},
+            "label": {"text": name, "textposition": "start", "font": {"size": 11, "color": GREY}},
+        }
+        for name, level in (levels or {}).items()
+    ]
+    return {"shapes": shapes}

@@ -1,0 +1,130 @@
+"""The parts of a report, and its rendering as one offline HTML file."""
+
+import html
+import importlib
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from ..results import Results
+
+Chart = dict[str, Any]  # a Plotly figure as plain data, which is far quicker to build
+MOST_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    value: Any
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """`beside` holds more charts, by key. One slider moves all of a section that have frames."""
+
+    key: str
+    title: str
+    text: str
+    figure: Chart | None = None
+    table: pd.DataFrame | None = None
+    beside: Mapping[str, Chart] | None = None
+
+    @property
+    def charts(self) -> dict[str, Chart]:
+        first = {} if self.figure is None else {self.key: self.figure}
+        return {key: _inert(chart) for key, chart in (first | dict(self.beside or {})).items()}
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    headline: Sequence[Fact]
+    sections: Sequence[Section]
+
+
+def page_of(results: "Results") -> Page:
+    """The page of `results`, from the module that is named after its command."""
+    name = results.summary["command"].replace(" ", "_").replace("-", "_")
+    page: Page = importlib.import_module(f".{name}", __package__).page(results)
+    return page
+
+
+def figures_of(results: "Results") -> "dict[str, Figure]":
+    from plotly.graph_objects import Figure
+
+    charts = [each for section in page_of(results).sections for each in section.charts.items()]
+    return {key: Figure(_with_slider(chart)) for key, chart in charts}
+
+
+def report_html(results: "Results") -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(str(__package__)), autoescape=True, trim_blocks=True
+    )
+    environment.filters.update(shown=shown, as_json=_as_json)
+    library = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    return environment.get_template("report.html").render(
+        page=page_of(results), summary=results.summary, library=library, most_rows=MOST_ROWS
+    )
+
+
+def shown(value: Any) -> str:
+    """A value as people read it: four or five figures, with thousands set apart."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        digits = 5 if abs(value) >= 10 else 4
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0:.{digits}g}"
+    return str(value)
+
+
+def _inert(value: Any) -> Any:
+    """Plain lists and numbers, with text escaped, since Plotly reads tags in any label."""
+    if isinstance(value, dict):
+        return {k: v if k == "hovertemplate" else _inert(v) for k, v in value.items()}
+    if isinstance(value, pd.Series | pd.Index):
+        is_time = pd.api.types.is_datetime64_any_dtype(value)
+        # Plotly knows no zones, so times are shown as the local clock has them.
+        value = pd.DatetimeIndex(value).strftime("%Y-%m-%d %H:%M") if is_time else value
+        value = value.to_numpy()
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
+        if value.dtype.kind == "f":
+            return np.where(np.isfinite(value), value.astype(float).round(5), None).tolist()  # type: ignore[call-overload]
+        return value.tolist()
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [_inert(each) for each in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else html.escape(str(value), False)
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def _with_slider(chart: Chart) -> Chart:
+    """Outside the report, a chart with frames needs Plotly's own slider."""
+    if "frames" not in chart:
+        return chart
+    at_once = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
+    steps = [
+        {"label": frame["name"], "method": "animate", "args": [[frame["name"]], at_once]}
+        for frame in chart["frames"]
+    ]
+    slider = {"steps": steps, "active": chart["layout"]["meta"]["frame"]}
+    return chart | {"layout": chart["layout"] | {"sliders": [slider]}}
