@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Force, Out, progress_bar
+from .options import Force, Out, announce, progress_bar
 
 
 def train(
@@ -48,14 +48,8 @@ def train(
         except training.Interrupted as stop:
             typer.echo(f"{stop} Add --resume to go on.", err=True)
             raise typer.Exit(130) from None
-    summary = results.summary
-    typer.echo(
-        f"Trained {summary['algo']} on {env}: {summary['steps']:,} steps, "
-        f"{summary['episodes']:,} episodes."
-    )
-    for line in (*summary.get("warnings", ()), *summary.get("notes", ())):
-        typer.echo(line)
-    typer.echo(f"Report: {out / 'report.html'}\nNext: gridlane evaluate {out}")
+    announce(results, out)
+    typer.echo(f"Next: gridlane evaluate {out}")
 
 
 def evaluate(

@@ -54,7 +54,8 @@ def _prices_by_date(scenario: Scenario) -> dict[datetime.date | None, Floats]:
     from ..sim.inputs.prices import read_prices
     from ..sim.market import on_clock
 
-    sources = [read_prices(p, settings.node, settings.timezone, settings.columns) for p in paths]
+    options = settings.node, settings.timezone, settings.columns
+    sources = [read_prices(path, *options, day_first=settings.day_first) for path in paths]
     times = sources[0].index
     found: dict[datetime.date | None, Floats] = {}
     errors = []

@@ -11,6 +11,7 @@ from ..grids.errors import InputError
 from ..sim.results import Results, load_results
 from ..sim.scenario import Scenario
 from ..sim.scenario_file import scenario_toml
+from ..sim.storage import ResultWriter
 
 SCENARIO_FILE = "scenario.toml"
 EVALUATION_FILE = "evaluation.json"
@@ -53,8 +54,10 @@ def write_policy(
     summary = {**summary, "episodes": int(table["episodes"].sum())}
     files = {POLICY_FILE: network.to_json(), SCENARIO_FILE: scenario_toml(scenario)}
     results = Results("train", summary, {"curve": table}, seed=summary.pop("seed"), files=files)
-    results.save(out, force=force)
-    save_model(out)
+    with ResultWriter(out, force=force) as writer:
+        save_model(writer.staging)
+        writer.finish(results)
+        (out / EVALUATION_FILE).unlink(missing_ok=True)  # it judged other weights
     return results
 
 
@@ -62,4 +65,7 @@ def read_training(folder: Path) -> Results:
     """What `write_policy` wrote, to resume from."""
     if not (folder / POLICY_FILE).is_file():
         raise InputError(f"There is nothing to resume: {folder} has no {POLICY_FILE}.")
-    return load_results(folder)
+    results = load_results(folder)
+    if results.summary["command"] != "train":
+        raise InputError(f"There is nothing to resume: `gridlane train` did not write {folder}.")
+    return results

@@ -9,8 +9,8 @@ from ..agents.routing.network import Floats32, Network, read_network
 from ..grids.arrays import Floats
 from .choosing import ChoosingEnv
 
-EXPLORATION = 0.3  # share of random actions
-FIRST_RATE = 0.3  # it falls to zero at the last step
+FIRST_EXPLORATION = 0.5  # share of random actions; it and the learning rate fall to zero
+FIRST_RATE = 0.3
 
 # Takes the steps made so far, and the costs of the episodes that have just ended.
 OnStep = Callable[[int, list[float]], None]
@@ -34,9 +34,9 @@ class QLearner:
         env, rng = self._env, np.random.default_rng([self._seed, self.steps])
         env.reset(seed=int(rng.integers(2**32)))
         while self.steps < steps:
-            rows, unit = env.rows, env.cost_unit
+            rows, unit, left = env.rows, env.cost_unit, 1 - self.steps / steps
             values = self._values(rows)
-            if rng.random() < EXPLORATION:
+            if rng.random() < FIRST_EXPLORATION * left:
                 allowed = np.flatnonzero(env.action_masks())
                 action = allowed[rng.integers(len(allowed))]
             else:
@@ -45,7 +45,7 @@ class QLearner:
             _, reward, ended, _, info = env.step(action)
             target = reward / unit + (0 if ended else self._discount * self._values(env.rows).max())
             # Dividing by the row's size keeps a price spike from throwing the weights off.
-            rate = FIRST_RATE * (1 - self.steps / steps) / (row @ row)
+            rate = FIRST_RATE * left / (row @ row)
             self._weights += rate * (target - self._weights @ row) * row
             self.steps += 1
             if ended:

@@ -11,6 +11,17 @@ LIMIT = 1e6  # no feature is larger
 UNIT_MWH = 0.01
 
 ROUTE_FEATURES = ("allowed", "detour", "wait", "money", "energy_driven", "energy_charged")
+CHOICE_FEATURES = (
+    "allowed",
+    "extra_cost",
+    "detour",
+    "wait",
+    "wait_left",
+    "drive",
+    "charging_time",
+    "premium",
+    "premium_now",
+)
 
 
 def cost_unit(board: Board) -> float:
@@ -33,6 +44,23 @@ def route_features(request: Request, board: Board, offered: Options) -> Floats32
         per_kwh * offered.charge_kwh,
     )
     return _rows(offered, np.array(costs) / cost_unit(board))
+
+
+def choice_features(request: Request, board: Board, offered: Options) -> Floats32:
+    """A row of CHOICE_FEATURES for each station, through asinh so that a spike stays in range."""
+    cost, now = offered.stop_cost(board), board.price_per_mwh[:, 0]
+    allowed, per_h, mwh = offered.reachable, board.time_value_per_h, offered.charge_kwh / 1000
+    costs = (
+        cost - cost[allowed].min(),
+        per_h * offered.detour_h,
+        per_h * offered.wait_h,
+        per_h * np.maximum(offered.wait_h - offered.reach_h, 0),  # if the queue drains meanwhile
+        per_h * offered.reach_h,
+        per_h / request.fast_kw * offered.charge_kwh,
+        mwh * (offered.price_per_mwh - offered.price_per_mwh[allowed].min()),
+        mwh * (now - now[allowed].min()),
+    )
+    return _rows(offered, np.arcsinh(np.array(costs) / cost_unit(board)))
 
 
 def _rows(offered: Options, columns: np.ndarray) -> Floats32:

@@ -2,12 +2,13 @@
 
 from ...grids.errors import InputError
 from .choice import Board, Request, options
-from .features import ROUTE_FEATURES, route_features
+from .features import CHOICE_FEATURES, ROUTE_FEATURES, choice_features, route_features
 from .network import Network
 
 # By the environment that a policy was trained in.
 OBSERVATIONS = {
     "route": (ROUTE_FEATURES, route_features),
+    "station-choice": (CHOICE_FEATURES, choice_features),
 }
 
 
