@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .page import Chart
 
 # The colours of Okabe and Ito, which stay apart for colour-blind readers.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#222222", "#B8A400")
 DASHES = ("solid", "dash", "dot", "dashdot")
 GREY = "#7A828C"
+SPIKE = 5  # times the usual range of values
 
 
 def chart(traces: Sequence[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
@@ -118,3 +121,22 @@ def marks(levels: Mapping[str, float] | None) -> dict[str, Any]:
         for name, level in (levels or {}).items()
     ]
     return {"shapes": shapes}
+
+
+def spike_buttons(values: Any) -> dict[str, Any]:
+    """The layout for buttons that zoom in below any spikes, which flatten the rest of a chart."""
+    known = np.asarray(values, float)
+    known = known[np.isfinite(known)]
+    if not len(known):
+        return {}
+    low, high = np.percentile(known, [15, 85])
+    usual = max(high - low, abs(high) / 2, 1e-9)
+    if np.ptp(known) <= SPIKE * usual:
+        return {}
+    zoomed = [min(low - usual / 4, 0), high + usual]
+    buttons = [
+        {"label": "All", "method": "relayout", "args": [{"yaxis.autorange": True}]},
+        {"label": "Without spikes", "method": "relayout", "args": [{"yaxis.range": zoomed}]},
+    ]
+    place = {"x": 0, "xanchor": "left", "y": -0.25, "yanchor": "top", "direction": "right"}
+    return {"updatemenus": [{"type": "buttons", "buttons": buttons, **place}]}

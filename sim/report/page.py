@@ -4,7 +4,7 @@ import html
 import importlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
@@ -47,9 +47,11 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
+    """`sections` is read once, so a generator spares their work where only the headline is used."""
+
     title: str
     headline: Sequence[Fact]
-    sections: Sequence[Section]
+    sections: Iterable[Section]
 
 
 def page_of(results: "Results") -> Page:
