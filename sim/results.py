@@ -9,7 +9,7 @@ import pandas as pd
 
 from .report.page import figures_of
 from .storage import FORMAT, ResultWriter, plain, read_folder
-from .tables import StoredTables
+from .tables import StoredTables, rows_between
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -51,8 +51,7 @@ class Results:
         """A table's rows from one step up to another. A stored table is not loaded whole."""
         if isinstance(self.tables, StoredTables):
             return self.tables.between(table, start_step, end_step)
-        rows = self.tables[table]
-        return rows[rows["step"].between(start_step, end_step - 1)].reset_index(drop=True)
+        return rows_between(self.tables[table], start_step, end_step)
 
     def figures(self) -> "dict[str, Figure]":
         """The report's charts, as Plotly figures."""

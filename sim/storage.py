@@ -6,6 +6,8 @@ import os
 import secrets
 import shutil
 from collections.abc import Collection, Mapping
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
@@ -24,6 +26,7 @@ TABLE_FORMATS = ("parquet", "csv")
 SUMMARY, REPORT = "summary.json", "report.html"
 STAGING = ".gridlane-"
 NOT_CONTENT = (STAGING, ".DS_Store", "Thumbs.db")
+DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
 def check_output(out: str | Path, force: bool, *, keep: Collection[str] = ()) -> None:
@@ -43,7 +46,7 @@ def check_output(out: str | Path, force: bool, *, keep: Collection[str] = ()) ->
                 raise InputError(f"{out} already holds results. Use --force to replace them.")
         _new_staging(out).rmdir()
     except OSError as error:
-        raise InputError(f"Cannot write to {out}: {error.strerror}.") from None
+        raise _cannot_write(out, error) from None
 
 
 class ResultWriter:
@@ -60,23 +63,25 @@ class ResultWriter:
         if format not in TABLE_FORMATS:
             raise InputError(f"the format must be parquet or csv, not {format!r}.")
         check_output(out, force, keep=keep)
-        self._out, self._format = Path(out), format
+        self._out, self._format, self._force, self._keep = Path(out), format, force, keep
         self._tables: dict[str, TableWriter] = {}
 
     def __enter__(self) -> Self:
-        self.staging = _new_staging(self._out)  # files put here become part of the results
+        try:
+            self.staging = _new_staging(self._out)  # files put here become part of the results
+        except OSError as error:
+            raise _cannot_write(self._out, error) from None
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        try:
-            for table in self._tables.values():
+        for table in self._tables.values():
+            with suppress(OSError):  # on a full disk, closing fails too
                 table.close()
-        finally:
-            shutil.rmtree(self.staging, ignore_errors=True)
+        shutil.rmtree(self.staging, ignore_errors=True)
         if isinstance(error, OSError):
-            raise InputError(f"Cannot write to {self._out}: {error.strerror or error}.") from error
+            raise _cannot_write(self._out, error) from error
 
     def append(self, name: str, frame: pd.DataFrame) -> None:
         """Add rows to a table."""
@@ -91,34 +96,46 @@ class ResultWriter:
             self.append(name, frame)
         for table in self._tables.values():
             table.close()
-        types = {table.path.name: table.types for table in self._tables.values()}
+        tables = {table.path.name: table.description for table in self._tables.values()}
         for name, text in results.files.items():
             (self.staging / name).write_text(text, encoding="utf-8", newline="")
+        names = sorted([REPORT, *(each.name for each in self.staging.iterdir())])
+        old = _own_files(self._out)
+        if old and not self._force:
+            raise InputError(f"{self._out} was given other results while these were being made.")
+        old += [name for name in results.files if name in self._keep and name not in old]
+        aside = self._make_way([name for name in [*names, SUMMARY] if name not in old], results)
         if streamed:
-            results.tables = StoredTables(self.staging, types)
+            results.tables = StoredTables(self.staging, tables)
         (self.staging / REPORT).write_text(report_html(results), encoding="utf-8")
-        contents = {
-            "files": sorted(each.name for each in self.staging.iterdir()),
-            "texts": list(results.files),
-            "tables": types,
-        }
-        summary = plain(results.summary) | {"contents": contents}
-        (self.staging / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-        self._move_in(contents["files"])
+        contents = {"files": names, "texts": list(results.files), "tables": tables}
+        text = json.dumps(plain(results.summary) | {"contents": contents}, indent=2)
+        (self.staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        self._move_in(names, old, aside)
         if streamed:
-            results.tables = StoredTables(self._out.resolve(), types)
+            results.tables = StoredTables(self._out.resolve(), tables)
 
-    def _move_in(self, names: Collection[str]) -> None:
+    def _make_way(self, names: Collection[str], results: "Results") -> list[tuple[Path, Path]]:
+        """New names for the user's own files that have the name of a result, with a warning."""
+        moves = []
+        for path in filter(os.path.lexists, (self._out / name for name in names)):
+            spare = (path.with_stem(f"{path.stem}.kept-{k}") for k in count(1))
+            kept = next(each for each in spare if not os.path.lexists(each))
+            moves.append((path, kept))
+            warning = f"Your own {path.name} in the result folder is now {kept.name}."
+            results.summary["warnings"] = [*results.summary.get("warnings", ()), warning]
+        return moves
+
+    def _move_in(self, names: list[str], old: list[str], aside: list[tuple[Path, Path]]) -> None:
         out = self._out
         if not out.exists():
             out.parent.mkdir(parents=True, exist_ok=True)
             self.staging.rename(out)
             return
         # The summary is the mark of a whole folder, so it goes first and comes last.
-        for name in _own_files(out):
-            (out / name).unlink(missing_ok=True)
-        for name in [*names, SUMMARY]:
-            (self.staging / name).replace(out / name)
+        moves = [(out / n, self.staging / f"{STAGING}{n}") for n in old if (out / n).is_file()]
+        moves += aside + [(self.staging / name, out / name) for name in [*names, SUMMARY]]
+        _move_all_or_none(moves)
 
 
 def read_folder(folder: Path) -> tuple[dict[str, Any], StoredTables, dict[str, str]]:
@@ -129,12 +146,14 @@ def read_folder(folder: Path) -> tuple[dict[str, Any], StoredTables, dict[str, s
     try:
         summary = _read_summary(folder)
         contents = summary.pop("contents")
-        texts = {name: (folder / name).read_bytes().decode() for name in contents["texts"]}
+        texts = {name: _read_text(folder / name) for name in contents["texts"]}
         return summary, StoredTables(folder.resolve(), contents["tables"]), texts
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder} is not a whole result folder: {error!r}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename or folder}: {error.strerror}.") from None
+    except DAMAGE:
+        raise InputError(f"{folder / SUMMARY} is damaged, or Gridlane did not write it.") from None
 
 
 def plain(value: Any) -> Any:
@@ -150,8 +169,15 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
+def _read_text(path: Path) -> str:
+    try:
+        return path.read_bytes().decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is damaged, or is no longer UTF-8.") from None
+
+
 def _read_summary(folder: Path) -> dict[str, Any]:
-    summary: dict[str, Any] = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
+    summary: dict[str, Any] = json.loads(_read_text(folder / SUMMARY))
     if summary["format"] > FORMAT:
         raise InputError(f"{folder} has format {summary['format']}: upgrade Gridlane to read it.")
     contents = summary["contents"]
@@ -165,8 +191,26 @@ def _own_files(folder: Path) -> list[str]:
     """What Gridlane wrote in a result folder. Nothing, in any other folder."""
     try:
         return [SUMMARY, *_read_summary(folder)["contents"]["files"]]
-    except (OSError, ValueError, KeyError, TypeError):
+    except DAMAGE:
         return []
+
+
+def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.rename(target)
+    except BaseException:  # Ctrl-C too
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                target.rename(source)
+        raise
+
+
+def _cannot_write(out: Path, error: OSError) -> InputError:
+    why = os.strerror(error.errno) if error.errno else error
+    return InputError(f"Cannot write to {out}: {why}.")
 
 
 def _new_staging(out: Path) -> Path:
