@@ -73,10 +73,11 @@ def evaluate(
             policy, scenario=scenario, episodes=episodes, seed=seed, progress=progress
         )
     typer.echo(f"{found['env']}: means of {found['episodes']:,} unseen episodes, ± 95% interval")
-    for line in (*_table(found), *found["notes"]):
-        typer.echo(line)
+    typer.echo("\n".join(_table(found)))
     if "gap_closed" in found:
         typer.echo(f"It closes {found['gap_closed']:.1%} of the gap between random and the best.")
+    for note in found["notes"]:
+        typer.echo(f"Note: {note}")
 
 
 def _table(found: dict[str, Any]) -> list[str]:

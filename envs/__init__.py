@@ -8,6 +8,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 _ENVIRONMENTS = {
     "gridlane/Route-v0": "route:RouteEnv",
+    "gridlane/StationChoice-v0": "station_choice:StationChoiceEnv",
 }
 
 for _id, _entry in _ENVIRONMENTS.items():

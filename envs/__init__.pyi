@@ -1,6 +1,7 @@
 from .evaluation import evaluate
 from .route import RouteEnv
 from .route_optimum import optimal_actions
+from .station_choice import StationChoiceEnv
 from .training import train
 
-__all__ = ["RouteEnv", "evaluate", "optimal_actions", "train"]
+__all__ = ["RouteEnv", "StationChoiceEnv", "evaluate", "optimal_actions", "train"]

@@ -15,9 +15,9 @@ def optimal_actions(env: RouteEnv) -> list[int]:
     """
     request, board = env.request, env.board
     to_go = env.hops[:, request.destination]
-    link_cost = board.mean_price_per_mwh * env.link_km * request.kwh_per_km / 1000
-    link_cost += board.time_value_per_h * STEP_H * (1 + to_go[env.neighbour] - to_go[:, None])
-    link_cost = np.where(env.neighbour < 0, np.inf, link_cost)
+    energy_cost = board.mean_price_per_mwh * env.link_km * request.kwh_per_km / 1000
+    detour_cost = board.time_value_per_h * STEP_H * (1 + to_go[env.neighbour] - to_go[:, None])
+    link_cost = np.where(env.neighbour < 0, np.inf, energy_cost + detour_cost)
 
     # after[n][node, heading]: the least cost to go after the stop, with n links left.
     arrived = np.arange(len(to_go)) == request.destination

@@ -27,6 +27,23 @@ ALGORITHMS: Mapping[str, tuple[Any, type]] = {
 }
 
 
+class OwnCosts(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Rewards a choice of a station for its own cost, in cost units, less the lowest posted.
+
+    What an earlier choice turns out to cost goes into `late_rewards`, for the learner to add to
+    that choice. Left in the present step, it would drown the signal of both.
+    """
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        env: Any = self.env
+        unit, costs = env.cost_unit, env.offered.stop_cost(env.decision.board)
+        lowest = costs[env.offered.reachable].min()
+        observation, reward, terminated, truncated, info = env.step(action)
+        info["late_rewards"] = [(age, -extra / unit) for age, extra in info["settled"]]
+        own = reward + info["cost"] - info["posted_cost"]
+        return observation, float(own + lowest) / unit, terminated, truncated, info
+
+
 class Sb3Learner:
     """One SB3 model on copies of an environment. `settings` are SB3's own arguments."""
 
@@ -39,18 +56,24 @@ class Sb3Learner:
         seed: int,
     ) -> None:
         self._name, self._seed = name, seed
+        self._settles_late = name == "station-choice"
+        if self._settles_late:
+            envs = [OwnCosts(env) for env in envs]
         copies = DummyVecEnv([partial(envs.__getitem__, i) for i in range(len(envs))])
         self._env: Any = copies.envs[0].unwrapped
         self._shared = isinstance(self._env, ChoosingEnv)
+        self._features = tuple(copies.get_attr("features", 0)[0])
         algorithm, shared_policy = ALGORITHMS[algo]
         settings = dict(settings)
         settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
         if "n_steps" in settings:  # a rollout keeps its size, however many copies fill it
             settings["n_steps"] = max(settings["n_steps"] // len(envs), 1)
         if self._shared:
-            settings["policy_kwargs"] = {"features": len(self._env.features)}
+            settings["policy_kwargs"] = {"features": len(self._features)}
         # Scaling the rewards makes training the same in any currency.
-        scaled = VecNormalize(copies, norm_obs=False, gamma=settings["gamma"])
+        scaled = VecNormalize(
+            copies, norm_obs=False, norm_reward=not self._settles_late, gamma=settings["gamma"]
+        )
         policy = shared_policy if self._shared else "MlpPolicy"
         self.model = algorithm(policy, scaled, seed=seed % 2**32, device="cpu", **settings)
 
@@ -78,6 +101,8 @@ class Sb3Learner:
 
         def report(variables: dict[str, Any], _: dict[str, Any]) -> bool:
             ended = [info["metrics"]["cost"] for info in variables["infos"] if "metrics" in info]
+            if self._settles_late:
+                self._credit(variables["infos"], variables["rewards"])
             on_step(self.steps, ended)
             return True
 
@@ -87,6 +112,17 @@ class Sb3Learner:
             self.model.learn(steps - self.steps, callback=report, reset_num_timesteps=False)
         finally:
             torch.set_num_threads(threads)
+
+    def _credit(self, infos: Sequence[Mapping[str, Any]], rewards: Any) -> None:
+        """Add late rewards to their steps, as far as SB3 still holds them."""
+        is_dqn = isinstance(self.model, DQN)
+        buffer = self.model.replay_buffer if is_dqn else self.model.rollout_buffer
+        for copy, info in enumerate(infos):
+            for age, reward in info["late_rewards"]:
+                if 0 < age <= buffer.pos:
+                    buffer.rewards[buffer.pos - age, copy] += reward
+                elif age == 0:  # this step is not stored yet
+                    rewards[copy] += reward
 
     def network(self) -> Network:
         policy = self.model.policy
@@ -106,8 +142,7 @@ class Sb3Learner:
         space, bounds = self._env.action_space, None
         if isinstance(space, gymnasium.spaces.Box):
             bounds = space.low.tolist(), space.high.tolist()
-        features = tuple(self._env.features)
-        return Network(self._name, features, self._shared, layers, activation, bounds)
+        return Network(self._name, self._features, self._shared, layers, activation, bounds)
 
     def save(self, folder: Path) -> None:
         self.model.save(folder / MODEL_FILE)

@@ -1,11 +1,14 @@
 """What can be trained: each environment with its baselines and its training settings."""
 
 from collections.abc import Callable, Mapping
+from copy import copy as shallow_copy
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium
 
+from ..agents.routing.registry import RULES
 from ..grids.errors import InputError, did_you_mean
 from ..sim.scenario import Scenario
 from .playing import Player, at_random, following, play
@@ -34,6 +37,7 @@ class Task:
     discount: float
     algos: tuple[str, ...] = ALGOS  # the first is the default
     envs: int = 8  # copies that train side by side
+    copy: Callable[[Any], Any] = deepcopy  # makes those copies, without reading the files again
     yardstick: str | None = None  # the baseline that no policy can beat
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # changes, by algo
 
@@ -52,6 +56,17 @@ def _optimal_route(env: RouteEnv, seed: int) -> Mapping[str, float]:
     return play(env, act, seed)
 
 
+def _station_choice(scenario: Scenario, held_out: bool, _: bool) -> gymnasium.Env[Any, Any]:
+    from .station_choice import StationChoiceEnv  # loads the feeder's libraries
+
+    return StationChoiceEnv(scenario, held_out=held_out)
+
+
+def _routed_by(rule: str) -> Player:
+    policy = RULES[rule]()
+    return following(lambda env: env.action_of(policy))
+
+
 TASKS: Mapping[str, Task] = {
     "route": Task(
         lambda scenario, held_out, _: RouteEnv(scenario, held_out=held_out),
@@ -64,6 +79,18 @@ TASKS: Mapping[str, Task] = {
         episodes=1000,
         discount=1.0,
         yardstick="optimal",
+    ),
+    "station-choice": Task(
+        _station_choice,
+        {
+            "random": at_random,
+            **{name: _routed_by(name) for name in ("nearest", "cheapest", "greedy")},
+        },
+        steps=40_000,
+        episodes=20,
+        discount=0.0,  # each choice is credited with all that it turns out to cost
+        envs=2,
+        copy=shallow_copy,  # shares the day-ahead plans
     ),
 }
 

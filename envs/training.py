@@ -112,7 +112,8 @@ def train(
 
 
 def _plan(task: Task, given: dict[str, Any], before: Results | None, out: Path) -> Plan:
-    defaults = {"algo": task.algos[0], "target_steps": task.steps, "envs": task.envs, "seed": 0}
+    defaults: dict[str, Any] = {"algo": task.algos[0], "target_steps": task.steps}
+    defaults |= {"envs": task.envs, "seed": 0}
     if before:
         defaults = {name: before.summary[name] for name in given}
         for name in ("env", "algo"):
@@ -147,7 +148,8 @@ def _learner(task: Task, plan: Plan, scenario: Scenario) -> tuple[Learner, list[
         raise InputError(
             f'{plan.algo} needs Stable-Baselines3. Install it with: pip install "gridlane[rl]"'
         )
-    copies: list[Any] = [task.make(scenario, False, plan.algo == "dqn") for _ in range(plan.envs)]
+    first: Any = task.make(scenario, False, plan.algo == "dqn")
+    copies = [first, *(task.copy(first) for _ in range(1, plan.envs))]
     notes = list(copies[0].notes)
     if plan.algo == "q-learning":
         return QLearner(plan.env, copies[0], task.discount, plan.seed), notes
