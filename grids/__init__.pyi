@@ -1,4 +1,5 @@
 from .errors import InputError
+from .feeder.reading import read_feeder
 from .roads.reading import read_roads
 
-__all__ = ["InputError", "read_roads"]
+__all__ = ["InputError", "read_feeder", "read_roads"]

@@ -27,7 +27,7 @@ class Problem:
 
 
 class Controls:
-    """In this order: each station's MW, the MW shed at each load bus, then generators' MW and Mvar."""
+    """In order: each station's MW, the MW shed at each load bus, generators' MW, their Mvar."""
 
     def __init__(
         self, circuit: Circuit, station_buses: Ints, premium_per_mwh: float, shed_factor: float

@@ -26,7 +26,7 @@ AT_LIMIT = 1e-4
 
 @dataclass(frozen=True)
 class OpfResult:
-    """Arrays follow the feeder's stations, buses and branches. A dead bus has NaN for its values."""
+    """Arrays follow the feeder's stations, buses and branches. A dead bus's values are NaN."""
 
     status: Status
     station_mw: Floats
@@ -60,7 +60,7 @@ class State:
 
 
 class Engine:
-    """The `fast` engine. Where nothing binds, the optimum is the power flow; Ipopt does the rest."""
+    """The `fast` engine: a power flow where nothing binds, and Ipopt for the other steps."""
 
     def __init__(
         self,

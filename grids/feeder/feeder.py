@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import depth_first_order
 from ..arrays import Ints
 from ..errors import InputError, did_you_mean
 from .circuit import Circuit, branch_table
+from .net_json import net_json
 from .power_flow import power_flow, voltage_per_mw
 from .preparation import check, column, label, set_limits, settle_generators
 
@@ -68,7 +69,7 @@ class Feeder:
         return float(self.net.bus["min_vm_pu"].min()), float(self.net.bus["max_vm_pu"].max())
 
     def to_json(self) -> str:
-        return str(pp.to_json(self.net))
+        return net_json(self.net)
 
     def _check_circuit(self) -> None:
         net, circuit = self.net, self.circuit

@@ -25,7 +25,7 @@ class Pattern(NamedTuple):
 
 
 def analyse(nodes: int, row: Ints, column: Ints) -> Pattern:
-    """Eliminate the node with the fewest neighbours first, which fills a radial feeder not at all."""
+    """Eliminate the node with the fewest neighbours first: a radial feeder then has no fill-in."""
     entries = list(zip(row.tolist(), column.tolist(), strict=True))
     neighbours: list[set[int]] = [set() for _ in range(nodes)]
     for i, j in entries:

@@ -33,7 +33,7 @@ def label(net: pp.pandapowerNet, table: str, index: int) -> str:
 def column(table: pd.DataFrame, name: str, default: float) -> pd.Series:
     """A column of numbers, with `default` wherever it is absent."""
     values = table[name] if name in table else pd.Series(np.nan, table.index)
-    return pd.to_numeric(values, errors="coerce").astype(float).fillna(default)
+    return pd.to_numeric(values, errors="coerce").astype(float).fillna(float(default))
 
 
 def check(net: pp.pandapowerNet) -> None:
