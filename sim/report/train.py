@@ -22,7 +22,7 @@ def page(results: Results) -> Page:
         "curve",
         "Learning curve",
         "The mean cost of the training episodes. They include exploration, so the policy itself "
-        "usually does better: `gridlane evaluate` measures it against the baselines on unseen days."
+        "usually does better: gridlane evaluate measures it against the baselines on unseen days."
         if len(curve)
         else "No episode had ended when training stopped.",
         lines(curve["steps"], {"Training": curve["mean_cost"]}, "Steps", "Cost (money per episode)")
