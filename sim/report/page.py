@@ -96,9 +96,11 @@ def shown(value: Any) -> str:
 
 def _inert(value: Any) -> Any:
     """Plain lists and numbers, with text escaped, since Plotly reads tags in any label."""
+    if isinstance(value, str):
+        return html.escape(value, False)
     if isinstance(value, dict):
         return {k: v if k == "hovertemplate" else _inert(v) for k, v in value.items()}
-    if isinstance(value, pd.Series | pd.Index):
+    if isinstance(value, (pd.Series, pd.Index)):
         is_time = pd.api.types.is_datetime64_any_dtype(value)
         # Plotly knows no zones, so times are shown as the local clock has them.
         value = pd.DatetimeIndex(value).strftime("%Y-%m-%d %H:%M") if is_time else value
@@ -107,7 +109,7 @@ def _inert(value: Any) -> Any:
         if value.dtype.kind == "f":
             return np.where(np.isfinite(value), value.astype(float).round(5), None).tolist()  # type: ignore[call-overload]
         return value.tolist()
-    if isinstance(value, list | tuple | range | np.ndarray):
+    if isinstance(value, (list, tuple, range, np.ndarray)):
         return [_inert(each) for each in value]
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float):

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ..results import Results
 
 HEADLINE = (
-    ("Energy to vehicles", "ev_energy_mwh", "MWh"),
+    ("Energy charged", "ev_energy_mwh", "MWh"),
     ("Unserved energy", "unserved_mwh", "MWh"),
     ("Charging cost", "ev_cost", ""),
     ("Feeder peak", "peak_mw", "MW"),
@@ -46,8 +46,8 @@ def _sections(results: "Results") -> Iterator[Section]:
 
 def _networks(results: "Results", day: Day) -> Section:
     text = (
-        f"Move the slider through {day.name}. Circles on the roads grow with the vehicles there. "
-        "On the feeder, darker buses have dearer power (DLMP), on a scale that follows the slider."
+        "Circles on the roads grow with the vehicles there. On the feeder, darker buses have "
+        f"dearer power (DLMP), on a scale that follows the slider.{day.note}"
     )
     sampled = day.vehicles["vehicle"].nunique()
     if sampled < results.summary["vehicles"]:

@@ -23,7 +23,7 @@ class Day:
         system = results.system
         number = pd.factorize(system["time"].dt.date)[0]
         shown = number[system["import_mw"].fillna(-np.inf).argmax()]
-        self.name = f"day {shown + 1}, which has the feeder's peak" if number[-1] else "the day"
+        self.note = f" This is day {shown + 1}, which has the feeder's peak." if number[-1] else ""
         self.system = system[number == shown].reset_index(drop=True)
         start, end = int(self.system["step"].min()), int(self.system["step"].max()) + 1
         self.buses = results.between("buses", start, end)
@@ -46,6 +46,8 @@ class Day:
         title: str,
         traces: Sequence[dict[str, Any]],
         changes: Sequence[Mapping[int, dict[str, Any]]],
+        *,
+        item_sizing: str = "trace",
         **layout: Any,
     ) -> Chart:
         """A chart without axes. `changes` has, for each step, the values of the traces it names."""
@@ -66,7 +68,7 @@ class Day:
             "",
             title={"text": title, "x": 0, "xref": "paper", "font": {"size": 14}},
             margin={"l": 4, "r": 4, "t": 30, "b": 4},
-            legend={"orientation": "h", "x": 0, "y": 0, "yanchor": "top"},
+            legend={"orientation": "h", "y": 0, "yanchor": "top", "itemsizing": item_sizing},
             hovermode="closest",
             uirevision="kept",  # a zoom outlasts a move of the slider
             meta={"frame": now},

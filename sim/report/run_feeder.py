@@ -39,8 +39,8 @@ def feeder_diagram(results: "Results", day: Day) -> Chart:
     spread = np.linspace(0, len(xy) - 1, min(len(xy), MOST_MARKS)).round().astype(np.int64)
     marked = np.union1d(spread, at_stations)
     traces = [
-        _lines(segments(xy, np.vstack([ends[is_live], layout.couplers])), GREY, 1),
-        _lines(segments(xy, ends[~is_live]), "#C8CCD2", 1, dash="dot"),
+        _lines(segments(xy, np.vstack([ends[layout.is_live], layout.couplers])), GREY, 1),
+        _lines(segments(xy, ends[~layout.is_live]), "#C8CCD2", 1, dash="dot"),
         *(_lines({}, c, width) | {"name": n, "showlegend": True} for _, n, c, width in LOADINGS),
         _branch_marks(xy[ends[fullest]].mean(axis=1), names.iloc[fullest]),
         _bus_marks(xy[marked], buses["name"].iloc[marked], np.isin(marked, at_stations)),
@@ -64,19 +64,20 @@ def _step(xy: Floats, ends: Ints, loading: Floats, dlmp: Floats) -> dict[int, di
     known = dlmp[np.isfinite(dlmp)]
     low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
     colours = {
-        "color": [price if np.isfinite(price) else "white" for price in dlmp.round(2).tolist()],
+        "color": _filled(dlmp.round(2), "white"),
         "cmin": low,
         "cmax": max(high, low + LEAST_SPAN_PER_MWH),
         "showscale": bool(len(known)),
     }
     return bands | {
-        5: {"customdata": _texts(loading, "{:.1f}% loaded", "no loading")},
-        6: {"customdata": _texts(dlmp, "{:,.2f} per MWh", "no DLMP"), "marker": colours},
+        5: {"customdata": _filled(loading.round(1), "–")},
+        6: {"customdata": _filled(dlmp.round(2), "–"), "marker": colours},
     }
 
 
-def _texts(values: Floats, form: str, missing: str) -> list[str]:
-    return [form.format(value) if np.isfinite(value) else missing for value in values.tolist()]
+def _filled(values: Floats, missing: str) -> np.ndarray:
+    is_known = np.isfinite(values)
+    return values if is_known.all() else np.where(is_known, values.astype(object), missing)
 
 
 def _lines(points: dict[str, Floats], colour: str, width: int, **line: str) -> dict[str, Any]:
@@ -84,13 +85,13 @@ def _lines(points: dict[str, Floats], colour: str, width: int, **line: str) -> d
     return {"mode": "lines", "line": style, "hoverinfo": "skip", "showlegend": False, **points}
 
 
-def _marks(xy: Floats, names: pd.Series, marker: dict[str, Any]) -> dict[str, Any]:
+def _marks(xy: Floats, names: pd.Series, hover: str, marker: dict[str, Any]) -> dict[str, Any]:
     return {
         "mode": "markers",
         "x": xy[:, 0],
         "y": xy[:, 1],
         "hovertext": names,
-        "hovertemplate": "%{hovertext}<br>%{customdata}<extra></extra>",
+        "hovertemplate": "%{hovertext}<br>" + hover + "<extra></extra>",
         "showlegend": False,
         "marker": marker,
     }
@@ -98,7 +99,7 @@ def _marks(xy: Floats, names: pd.Series, marker: dict[str, Any]) -> dict[str, An
 
 def _branch_marks(middles: Floats, names: pd.Series) -> dict[str, Any]:
     """Unseen points to hover over, since a line itself offers only its ends."""
-    return _marks(middles, names, {"opacity": 0, "color": GREY})
+    return _marks(middles, names, "Loading: %{customdata}%", {"opacity": 0, "color": GREY})
 
 
 def _bus_marks(xy: Floats, names: pd.Series, is_station: np.ndarray) -> dict[str, Any]:
@@ -115,7 +116,7 @@ def _bus_marks(xy: Floats, names: pd.Series, is_station: np.ndarray) -> dict[str
             "xpad": 0,
         },
     }
-    return _marks(xy, names, marker)
+    return _marks(xy, names, "DLMP: %{customdata} per MWh", marker)
 
 
 def _labels(xy: Floats, names: list[str], position: str) -> dict[str, Any]:

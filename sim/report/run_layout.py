@@ -18,6 +18,7 @@ class Layout:
     xy: Floats
     supplies: Ints
     couplers: Ints  # the pairs that closed switches join
+    is_live: Bools  # by branch
 
 
 def lay_out(feeder_json: str, buses: pd.Index, ends: Ints, is_live: Bools) -> Layout:
@@ -29,11 +30,18 @@ def lay_out(feeder_json: str, buses: pd.Index, ends: Ints, is_live: Bools) -> La
     switches = _table(net, "switch", ["bus", "element", "et", "closed"])
     closed = switches[(switches["et"] == "b") & switches["closed"].astype(bool)]
     couplers = np.column_stack([buses.get_indexer(closed[end]) for end in ("bus", "element")])
+    # A line that is open at one end still carries its own charging current.
+    opened = switches[(switches["et"] == "l") & ~switches["closed"].astype(bool)]
+    ties = _table(net, "line", ["from_bus", "to_bus"]).loc[opened["element"]]
+    is_live = is_live & ~np.isin(
+        ends @ [len(buses), 1],
+        buses.get_indexer(ties["from_bus"]) * len(buses) + buses.get_indexer(ties["to_bus"]),
+    )
     supplies = buses.get_indexer(_table(net, "ext_grid", ["bus"])["bus"])
     xy = np.array([_point(geo) for geo in _table(net, "bus", ["geo"])["geo"].reindex(buses)])
     if not np.isfinite(xy).all() or len(np.unique(xy, axis=0)) <= len(xy) / 2:
         xy = tree_positions(len(buses), [*ends[is_live], *couplers], [*ends[~is_live]], supplies)
-    return Layout(xy, supplies, couplers)
+    return Layout(xy, supplies, couplers, is_live)
 
 
 def tree_positions(count: int, live: list[Ints], idle: list[Ints], supplies: Ints) -> Floats:

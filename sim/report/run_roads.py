@@ -64,7 +64,9 @@ def _road_map(results: "Results", day: Day, network: str) -> Chart:
     ]
     x_axis, y_axis = hidden_axis(xy[:, 0], 0.15), hidden_axis(xy[:, 1], 0.12)
     y_axis["scaleanchor"] = "x"
-    return day.moving_map(title, traces, changes, xaxis=x_axis, yaxis=y_axis, height=380)
+    return day.moving_map(
+        title, traces, changes, item_sizing="constant", xaxis=x_axis, yaxis=y_axis
+    )
 
 
 def _cells(xy: Floats) -> tuple[Ints, Floats]:
@@ -98,12 +100,12 @@ def _circles(name: str, xy: Floats, colour: str, most: int) -> dict[str, Any]:
 def _station_marks(sites: pd.DataFrame) -> dict[str, Any]:
     return {
         "mode": "markers+text" if len(sites) <= MOST_LABELS else "markers",
-        "name": "Station",
+        "name": "Station (queue)",
         "x": sites["x"],
         "y": sites["y"],
         "hovertext": sites["station"],
         "textposition": "top center",
-        "textfont": {"size": 11},
+        "textfont": {"size": 11, "weight": 600},
         "marker": {"symbol": "square", "opacity": 1, "line": {"color": "white", "width": 1}},
         "hovertemplate": "%{hovertext}<br>%{customdata[0]:,} plugged in<br>"
         "%{customdata[1]:,} in the queue<extra></extra>",
@@ -112,7 +114,7 @@ def _station_marks(sites: pd.DataFrame) -> dict[str, Any]:
 
 def _queues(names: list[str], queued: Ints, plugged: Ints) -> dict[str, Any]:
     return {
-        "text": [f"{n}: {q:,} queued" if q else n for n, q in zip(names, queued, strict=True)],
+        "text": [f"{n} ({q:,})" if q else n for n, q in zip(names, queued, strict=True)],
         "customdata": np.column_stack([plugged, queued]),
         "marker": {
             "color": [PALETTE[5] if count else PALETTE[6] for count in queued],

@@ -27,6 +27,7 @@ def load(system: pd.DataFrame) -> Section:
         f"{shown(without.max())} MW without them. Losses come on top."
     )
     demand = _over_time(system, {"With vehicles": total, "Without": without}, "Demand (MW)")
+    demand["layout"]["legend"]["traceorder"] = "normal"
     demand["data"][1] |= {"fill": "tonexty", "fillcolor": "rgba(0,114,178,0.15)"}
     demand["data"][1]["line"]["color"] = GREY
     charging = _over_time(system, {"Vehicles": system["ev_mw"]}, "Charging (MW)", showlegend=True)
@@ -45,8 +46,8 @@ def prices(day: Day) -> Section:
     by_part = bars(time, parts, title, y_title, stacked=True, xaxis=axis, bargap=0)
     by_part["layout"] |= {"hovermode": "x unified", **spike_buttons(dlmp[:, order[0]])}
     text = (
-        f"The DLMP is the cost of one more MWh at a bus. It is shown for {day.name}, by station, "
-        f"and by part at {names[order[0]]}, the dearest."
+        "The DLMP is the cost of one more MWh at a bus. It is shown by station, "
+        f"and by part at {names[order[0]]}, the dearest.{day.note}"
     )
     if len(names) > len(series):
         text += f" The {len(series)} dearest of {len(names):,} stations are drawn."
@@ -60,8 +61,8 @@ def limits(system: pd.DataFrame, voltage_limits_pu: Sequence[float | None]) -> S
     levels = {name: level for name, level in named if level is not None}
     series = {"Lowest bus": system["min_voltage_pu"], "Highest bus": system["max_voltage_pu"]}
     voltage = _over_time(system, series, "Voltage (pu)", levels=levels)
-    span = pd.concat([*series.values(), pd.Series(list(levels.values()), dtype=float)])
-    voltage["layout"]["yaxis"]["range"] = [span.min() - 0.01, span.max() + 0.01]
+    span = pd.Series(np.concatenate([*series.values(), list(levels.values())]))
+    voltage["layout"]["yaxis"]["range"] = [span.min() - 0.008, span.max() + 0.012]
     fullest = system["max_loading_percent"]
     loading = _over_time(
         system,
@@ -73,6 +74,8 @@ def limits(system: pd.DataFrame, voltage_limits_pu: Sequence[float | None]) -> S
     )
     at_h, past_h = (system[["binding", "violations"]] != "").sum() * STEP_H
     text = f"The feeder is held at a limit for {at_h:g} h, and is past one for {past_h:g} h."
+    if not at_h and not past_h:
+        text = "The feeder reaches none of its limits."
     if at_h:
         first = system["binding"][system["binding"] != ""].str.partition("; ")[0]
         text += f" What binds most often: {first.mode().iloc[0]}."
@@ -85,9 +88,10 @@ def plan(day: Day) -> Section:
     figure = _over_time(day.system, mw, "Charging (MW)", stepped=True)
     figure["data"][1]["line"]["dash"] = "dot"
     text = (
-        f"All stations together, on {day.name}. The day-ahead plan was for "
+        "The stations' day-ahead plans came to "
         f"{shown(mw['Planned'].sum() * STEP_H)} MWh, and the vehicles took "
         f"{shown(mw['Actual'].sum() * STEP_H)} MWh. Coordination evens the plan within each hour."
+        + day.note
     )
     return Section("plan", "Plan against actual", text, figure)
 
@@ -104,7 +108,7 @@ def stations(day: Day) -> Section:
             "Longest queue": by_station["queued"].max(),
         }
     )
-    text = f"Each station, with the chargers of its area, on {day.name}."
+    text = f"Each station, with the chargers of its area.{day.note}"
     return Section("stations", "Stations", text, table=table.reset_index(names="Station"))
 
 
@@ -130,8 +134,8 @@ def one_vehicle(day: Day) -> Section:
     ]
     power = _over_time(day.system, {"Power": rows["power_kw"]}, "Charging (kW)", stepped=True)
     text = (
-        f"On {day.name}, vehicle {rows['vehicle'].iloc[0]} drives {driven_km[chosen]:,.0f} km and "
-        f"takes {rows['power_kw'].sum() * STEP_H:,.1f} kWh."
+        f"Vehicle {rows['vehicle'].iloc[0]} drives {driven_km[chosen]:,.0f} km and "
+        f"takes {rows['power_kw'].sum() * STEP_H:,.1f} kWh.{day.note}"
     )
     return Section("vehicle", "One vehicle's day", text, battery, beside={"vehicle_power": power})
 

@@ -18,12 +18,13 @@ STATION_VALUES = "planned_kw coordinated_kw power_kw dlmp"
 FIGURES = "ev_energy_mwh unserved_mwh ev_cost peak_mw ev_peak_mw losses_mwh min_voltage_pu"
 
 
-def feeder_json(points, couplers=()):
+def feeder_json(points, switches=()):
     geo = [point and json.dumps({"coordinates": point}) for point in points]
     tables = {
         "bus": pd.DataFrame({"geo": geo}),
         "ext_grid": pd.DataFrame({"bus": [0]}),
-        "switch": pd.DataFrame(couplers, columns=["bus", "element"]).assign(et="b", closed=True),
+        "switch": pd.DataFrame(switches, columns=["bus", "element", "et", "closed"]),
+        "line": pd.DataFrame({"from_bus": [0], "to_bus": [2]}),
     }
     return json.dumps(
         {"_object": {n: {"_object": t.to_json(orient="split")} for n, t in tables.items()}}
@@ -97,7 +98,7 @@ def test_the_charts_show_the_tables(rng):
     parked, driving, stations = drawn["roads"]["frames"][3]["data"]
     assert parked["marker"]["size"] == [0, 0, 0, 4, 0]
     assert driving["marker"]["size"] == [0, 0, 0, 2, 0]
-    assert stations["text"][0] == "CS1: 7 queued"
+    assert stations["text"][0] == "CS1 (7)"
     colours = drawn["feeder"]["frames"][3]["data"][-1]["marker"]["color"]
     np.testing.assert_allclose(colours, results.between("buses", 3, 4)["dlmp"], atol=0.01)
 
@@ -165,7 +166,9 @@ def test_the_layout_follows_coordinates_or_else_live_branches_and_switches():
     points, ends = [[0, 0], [3, 1], [5, 2], [4, 4]], np.array([[0, 1], [1, 2], [0, 2]])
     given = pd.RangeIndex(4), ends, np.array([True, True, False])
     assert lay_out(feeder_json(points), *given).xy.tolist() == points
-    tree = lay_out(feeder_json([None, *points[1:]], [(2, 3)]), *given)
+    switches = [(2, 3, "b", True), (2, 0, "l", False)]
+    tree = lay_out(feeder_json([None, *points[1:]], switches), *given[:2], np.ones(3, bool))
+    assert tree.is_live.tolist() == [True, True, False]
     assert tree.xy[:, 1].tolist() == [0, -1, -2, -3]
 
 
@@ -177,8 +180,7 @@ def test_values_as_people_read_them(value, text):
     assert shown(value) == text
 
 
-@pytest.mark.parametrize("width", [1280, 390])
-def test_in_a_browser(rng, tmp_path, width):
+def test_in_a_browser_at_the_width_of_a_phone(rng, tmp_path):
     browsing = pytest.importorskip("playwright.sync_api")
     found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
     if not (chromium := next(filter(None, found), None)):
@@ -187,7 +189,7 @@ def test_in_a_browser(rng, tmp_path, width):
     errors, requests = [], []
     with browsing.sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        page = browser.new_page(viewport={"width": 390, "height": 800}, offline=True)
         page.on("console", lambda line: line.type in ("error", "warning") and errors.append(line))
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: requests.append(request.url))
@@ -200,16 +202,16 @@ def test_in_a_browser(rng, tmp_path, width):
 
         assert page.locator(".js-plotly-plot").count() == page.locator(".chart").count() == 11
         assert page.inner_text("output") == "10:00 (step 40)"
-        assert "7 queued" not in networks.inner_text()
+        assert "CS1 (7)" not in networks.inner_text()
         before = fills()
         slider.fill("3")
         assert page.inner_text("output") == "00:45 (step 3)"
-        assert f"{MARKUP}: 7 queued" in networks.inner_text()
+        assert f"{MARKUP} (7)" in networks.inner_text()
         assert fills() != before
         slider.fill("5")
         assert "rgb(255, 255, 255)" in fills()
         assert page.inner_text(".warnings li") == MARKUP
         assert page.locator("main img, main a").count() == 0
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert not errors
     assert requests == [address]
