@@ -1,3 +1,4 @@
 from .inputs.survey import fit_travel
+from .results import Results, load_results
 
-__all__ = ["fit_travel"]
+__all__ = ["Results", "fit_travel", "load_results"]

@@ -31,7 +31,8 @@ def feeder_diagram(results: "Results", day: Day) -> Chart:
     branches = results.feeder_branches.set_index("branch").loc[names]
     ends = np.column_stack([index.get_indexer(branches[end]) for end in ("from_bus", "to_bus")])
     loading, dlmp = day.by_step(day.branches["loading_percent"]), day.by_step(day.buses["dlmp"])
-    is_live = ((loading > 1e-6) | (day.by_step(day.branches["loss_mw"]) > 1e-12)).any(axis=0)
+    carries = (loading > 1e-6) | (day.by_step(day.branches["loss_mw"]) > 1e-12)
+    is_live = carries.sum(axis=0) > 0
     layout = lay_out(results.files["feeder.json"], index, ends, is_live)
     xy, at_stations = layout.xy, index.get_indexer(day.station_list["bus"])
 
@@ -50,8 +51,8 @@ def feeder_diagram(results: "Results", day: Day) -> Chart:
     changes = [
         _step(xy, ends[fullest], loading[k, fullest], dlmp[k, marked]) for k in range(len(dlmp))
     ]
-    axes = {"xaxis": hidden_axis(xy[:, 0], 0.04), "yaxis": hidden_axis(xy[:, 1], 0.08)}
-    return day.moving_map("Feeder", traces, changes, height=420, **axes)
+    x_axis, y_axis = hidden_axis(xy[:, 0], 0.04), hidden_axis(xy[:, 1], 0.08)
+    return day.moving_map("Feeder", traces, changes, height=420, xaxis=x_axis, yaxis=y_axis)
 
 
 def _step(xy: Floats, ends: Ints, loading: Floats, dlmp: Floats) -> dict[int, dict[str, Any]]:

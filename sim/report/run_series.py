@@ -115,7 +115,7 @@ def stations(day: Day) -> Section:
 def one_vehicle(day: Day) -> Section:
     driven_km = day.by_step(day.vehicles["driven_km"]).sum(axis=0)
     power_kw = day.by_step(day.vehicles["power_kw"])
-    chosen = _typical(driven_km, (power_kw > 0).any(axis=0))
+    chosen = _typical(driven_km, power_kw.max(axis=0) > 0)
     rows = day.vehicles.iloc[chosen :: len(driven_km)].reset_index(drop=True)
     percent = 100 * rows["soc"]
     battery = _over_time(day.system, {"": percent}, "State of charge (%)")
