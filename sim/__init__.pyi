@@ -1,4 +1,30 @@
+from .inputs.loads import read_base_load
+from .inputs.prices import read_prices
+from .inputs.sessions import read_sessions
 from .inputs.survey import fit_travel
+from .model import CoSimulation
 from .results import Results, load_results
+from .runner import run
+from .scenario import Scenario
+from .scenario_file import read_scenario
+from .studies.compare import compare
+from .studies.hosting import hosting_capacity
+from .studies.papers import reproduce
+from .studies.sweep import sweep
 
-__all__ = ["Results", "fit_travel", "load_results"]
+__all__ = [
+    "CoSimulation",
+    "Results",
+    "Scenario",
+    "compare",
+    "fit_travel",
+    "hosting_capacity",
+    "load_results",
+    "read_base_load",
+    "read_prices",
+    "read_scenario",
+    "read_sessions",
+    "reproduce",
+    "run",
+    "sweep",
+]

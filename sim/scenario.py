@@ -73,6 +73,10 @@ class FleetSettings(Section):
     initial_soc_scale: float = share(0.07, "Scale of that draw")
     taper_soc: float | None = share(None, "Above this, charging power falls. Unset: no taper")
 
+    @property
+    def vehicles(self) -> int:
+        return self.routine + self.long_distance
+
     @model_validator(mode="after")
     def _check_order(self) -> Self:
         if self.min_soc >= self.max_soc:
@@ -159,6 +163,10 @@ class PriceSettings(Section):
     timezone: str | None = key(None, 'Such as "Europe/Berlin". Unset: the zone of the file')
     columns: dict[str, str] = key({}, 'Headers that are not found, such as {price = "SMP"}')
     day_first: bool | None = key(None, "Whether 01/02 is 1 February, where a file leaves it open")
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark, where a file leaves it open")
+    unit: Literal["per-mwh", "per-kwh", "cents-per-kwh"] | None = key(
+        None, "Unset: what the file says, or per MWh"
+    )
 
 
 class DayAheadSettings(Section):

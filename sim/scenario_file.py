@@ -47,7 +47,10 @@ def read_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
 
 def override(scenario: Scenario, *overrides: str) -> Scenario:
     """A copy of `scenario`, changed by "KEY=VALUE" texts, with every path absolute."""
-    return _overridden(scenario.model_dump(exclude_unset=True), overrides)
+    # Section by section, as a key may have been assigned after the scenario was made.
+    values = scenario.model_dump(exclude_unset=True) | scenario.model_dump(include=set(LISTS))
+    values |= {name: getattr(scenario, name).model_dump(exclude_unset=True) for name in SECTIONS}
+    return _overridden(values, overrides)
 
 
 def parse_choices(texts: Sequence[str]) -> dict[str, list[Any]]:

@@ -12,12 +12,12 @@ from pandapower.pypower.idx_bus import BASE_KV, GS
 from scipy import sparse
 
 from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..errors import InputError, did_you_mean
 from .lu import analyse
 from .power_flow import Complexes, Equations
 from .preparation import column
 
-UNRATED_MVA = 1e5  # MATPOWER's "no limit" comes through as a huge rating
+UNRATED_MVA = 5e4  # MATPOWER's "no limit" comes through as a rating of 99,999 or more
 BRANCH_ENDS = {
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
@@ -108,6 +108,9 @@ def without(
     net: pp.pandapowerNet, branches: pd.DataFrame, names: Collection[str]
 ) -> pp.pandapowerNet:
     """The net with these branches out of service."""
+    known = branches["branch"].tolist()
+    for name in sorted(set(names).difference(known)):
+        raise InputError(f"the feeder has no branch {name!r}. {did_you_mean(name, known)}")
     net = copy.copy(net)
     for table, index in branches[branches["branch"].isin(list(names))][["table", "index"]].values:
         net[table] = net[table].copy()
@@ -128,9 +131,14 @@ def _unloaded_power_flow(net: pp.pandapowerNet) -> pp.pandapowerNet:
         )
     except Exception as error:
         raise InputError(f"the feeder has no power flow, even with no load: {error}") from error
-    if "V" not in net._ppc["internal"]:
-        raise InputError("the feeder has no bus that is fed but its supply's own.")
-    return net
+    if "V" in net._ppc["internal"]:
+        return net
+    # pandapower builds no matrices when only supplies are live, so give it a line to nowhere.
+    net = copy.deepcopy(net)
+    supply = net.bus.index[net.res_bus["vm_pu"].notna()][0]
+    nowhere = pp.create_bus(net, net.bus["vn_kv"][supply])
+    pp.create_line_from_parameters(net, supply, nowhere, 1.0, 1.0, 1.0, 0.0, 1.0)
+    return _unloaded_power_flow(net)
 
 
 def _ratings(

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import InputError
 from .circuit import Circuit
 from .controls import Controls, Problem
 from .feeder import Feeder
-from .headroom import shares_mw
+from .headroom import share_mw
 from .limits import TOLERANCE, Limits
 from .power_flow import Complexes, Flow, per_mw_of_demand, power_flow
 from .shapes import Demand
@@ -94,19 +95,22 @@ class Engine:
 
     def station_limits(self, result: OpfResult) -> tuple[Floats, Floats]:
         """The MW that each station may draw, and may export, while all the others do so too."""
-        controls = self._controls
-        demand_mva = controls.by_node(result.p_mw + 1j * result.q_mvar)
-        demand_mva -= self._circuit.shunt_mw * np.abs(result.voltage) ** 2
-        flow = power_flow(self._circuit.equations, demand_mva, result.voltage)
+        return self._limit_mw(result, 1.0), self._limit_mw(result, -1.0)
+
+    def _limit_mw(self, result: OpfResult, sign: float) -> Floats:
+        """A station that is cleared the other way starts from 0: the others cannot count on it."""
+        circuit, controls = self._circuit, self._controls
         nodes = controls.node[controls.stations]
-        more_mw, less_mw = np.zeros((2, len(nodes)))
-        if flow.converged:
-            more_mw[nodes >= 0], less_mw[nodes >= 0] = shares_mw(
-                self._circuit, self._limits, flow, demand_mva, nodes[nodes >= 0]
-            )
-        return np.maximum(result.station_mw + more_mw, 0), np.maximum(
-            less_mw - result.station_mw, 0
-        )
+        live = nodes >= 0
+        limit_mw = np.maximum(sign * result.station_mw, 0.0)
+        demand_mva = controls.by_node(result.p_mw + 1j * result.q_mvar)
+        demand_mva -= circuit.shunt_mw * np.abs(result.voltage) ** 2
+        change_mw = sign * limit_mw - result.station_mw
+        demand_mva += np.bincount(nodes[live], change_mw[live], circuit.nodes)
+        flow = power_flow(circuit.equations, demand_mva, result.voltage)
+        if flow.converged and live.any():
+            limit_mw[live] += share_mw(circuit, self._limits, flow, demand_mva, nodes[live], sign)
+        return limit_mw
 
     @cached_property
     def _ipopt(self) -> "Ipopt":
@@ -116,19 +120,20 @@ class Engine:
 
     def _optimum(self, problem: Problem, wanted: State) -> OpfResult | None:
         controls = self._controls
-        if wanted.flow.converged and not len(controls.generators):
+        is_within = self._limits.excess(wanted.values).max() <= TOLERANCE
+        if wanted.flow.converged and is_within and not len(controls.generators):
             result = self._result(problem, wanted, "free")
             # A bid is served in full only if it is worth its bus's price.
             gain = -problem.price_per_mwh[controls.stations] - result.station_dlmp
-            if not (result.violations or (gain * result.station_mw < 0).any()):
+            if not (gain * result.station_mw < 0).any():
                 return result
         unloaded = self._circuit.unloaded_voltage
         for start in [wanted.flow.voltage] * wanted.flow.converged + [unloaded]:
             if solution := self._ipopt.solve(problem, start):
-                state = self._state(problem, snapped(solution[0], problem))
+                state = self._state(problem, snapped(solution.setting, problem), solution.voltage)
                 excess = self._limits.excess(state.values)
                 if state.flow.converged and excess.max() < AT_LIMIT:
-                    dual = np.where(excess > -AT_LIMIT, solution[1], 0.0)
+                    dual = np.where(excess > -AT_LIMIT, solution.dual, 0.0)
                     return self._result(problem, state, "congested" if dual.any() else "free", dual)
         return None
 
@@ -141,14 +146,18 @@ class Engine:
             setting = problem.wanted.copy()
             setting[controls.stations] *= max(share, 0.0)
             setting[controls.shed] = problem.high[controls.shed] * max(-share, 0.0)
+            setting[controls.units] *= 1 - max(-share, 0.0)
             state = self._state(problem, setting)
+        if not state.flow.converged:
+            raise InputError("the feeder cannot carry its fixed generators and storage units.")
         return self._result(problem, state, "failed")
 
-    def _state(self, problem: Problem, setting: Floats) -> State:
+    def _state(self, problem: Problem, setting: Floats, start: Complexes | None = None) -> State:
         bus_mva = self._controls.bus_demand_mva(problem, setting)
         node_mva = self._controls.by_node(bus_mva)
-        # Always from the same start, so that a step's result does not depend on those before it.
-        flow = power_flow(self._circuit.equations, node_mva, self._circuit.unloaded_voltage)
+        # Never from the last step's voltages, so that no result depends on those before it.
+        start = self._circuit.unloaded_voltage if start is None else start
+        flow = power_flow(self._circuit.equations, node_mva, start)
         return State(setting, bus_mva, flow, self._limits.values(flow.voltage, node_mva))
 
     def _price_of(self, flow: Flow, weight: Floats) -> Floats:

@@ -43,7 +43,7 @@ class Feeder:
         self.net = net = copy.deepcopy(net)
         self.notes: list[str] = list(net.pop("notes", ()))
         settle_generators(net, self.notes)
-        set_limits(net, min_voltage_pu, max_voltage_pu, max_loading_percent)
+        set_limits(net, min_voltage_pu, max_voltage_pu, max_loading_percent, self.notes)
         self.bus_index: Ints = net.bus.index.to_numpy(np.int64)
         self.bus_names = [
             str(bus) if pd.isna(name) or name == "" else str(name)
@@ -80,6 +80,8 @@ class Feeder:
                 f"the feeder's {label(net, 'bus', islanded[0])} is islanded{others}: no closed "
                 "path leads to a supply. Connect it, or take it out of service."
             )
+        if not len(circuit.end_branch):
+            raise InputError("the feeder has no line or transformer in service.")
         if unrated := int(np.isinf(circuit.end_rating_mva).sum()) // 2:
             self.notes.append(f"{unrated:,} branches have no rating, and so no loading limit.")
 

@@ -12,10 +12,10 @@ MOST_MW = 1e4  # for a station that no limit holds back
 TRIES = 24
 
 
-def shares_mw(
-    circuit: Circuit, limits: Limits, flow: Flow, demand_mva: Complexes, nodes: Ints
-) -> tuple[Floats, Floats]:
-    """How much more, and how much less, all of the stations on `nodes` can draw at once.
+def share_mw(
+    circuit: Circuit, limits: Limits, flow: Flow, demand_mva: Complexes, nodes: Ints, sign: float
+) -> Floats:
+    """How much more all of the stations on `nodes` can draw (`sign` 1) or export (-1) at once.
 
     Each limit's headroom is split evenly among the stations that bear on it, and a station gets
     the least of its parts. A power flow checks the result.
@@ -36,29 +36,26 @@ def shares_mw(
     allowed = np.maximum(limits.excess(values), 0.0) + TOLERANCE / 10
     rest = slice(limits.ends.stop, None)
 
-    def share_mw(sign: float) -> Floats:
-        along = sign * linear_change.sum(axis=1)
-        room = np.where(along > 0, (limits.high - values)[rest], (values - limits.low)[rest])
-        reach_mw = np.concatenate(
-            [
-                _to_circle(current, sign * current_change.sum(axis=1), limits.high[limits.ends]),
-                np.maximum(room, 0.0) / np.maximum(np.abs(along), 1e-12),
-            ]
-        )
-        share = MARGIN * np.where(bears, reach_mw[:, None], MOST_MW).min(axis=0, initial=MOST_MW)
-        for attempt in range(TRIES):
-            more_mva = demand_mva + np.bincount(nodes, sign * share, circuit.nodes)
-            trial = power_flow(circuit.equations, more_mva, voltage)
-            if not trial.converged:
-                share *= 0.5
-                continue
-            broken = limits.excess(limits.values(trial.voltage, more_mva)) > allowed
-            if not broken.any():
-                return np.asarray(share)
-            share[bears[broken].any(axis=0) | (attempt > TRIES // 2)] *= 0.8 ** (1 + attempt // 3)
-        return np.zeros(len(nodes))
-
-    return share_mw(1.0), share_mw(-1.0)
+    along = sign * linear_change.sum(axis=1)
+    room = np.where(along > 0, (limits.high - values)[rest], (values - limits.low)[rest])
+    reach_mw = np.concatenate(
+        [
+            _to_circle(current, sign * current_change.sum(axis=1), limits.high[limits.ends]),
+            np.maximum(room, 0.0) / np.maximum(np.abs(along), 1e-12),
+        ]
+    )
+    share = MARGIN * np.where(bears, reach_mw[:, None], MOST_MW).min(axis=0, initial=MOST_MW)
+    for attempt in range(TRIES):
+        more_mva = demand_mva + np.bincount(nodes, sign * share, circuit.nodes)
+        trial = power_flow(circuit.equations, more_mva, voltage)
+        if not trial.converged:
+            share *= 0.5
+            continue
+        broken = limits.excess(limits.values(trial.voltage, more_mva)) > allowed
+        if not broken.any():
+            return np.asarray(share)
+        share[bears[broken].any(axis=0) | (attempt > TRIES // 2)] *= 0.8 ** (1 + attempt // 3)
+    return np.zeros(len(nodes))
 
 
 def _to_circle(start: Complexes, direction: Complexes, radius: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The full AC OPF, built once for a circuit and solved by Ipopt through CasADi."""
 
+from typing import NamedTuple
+
 import casadi as ca
 import numpy as np
 from scipy import sparse
@@ -24,6 +26,12 @@ OPTIONS = {
         "bound_relax_factor": 0.0,
     },
 }
+
+
+class Solution(NamedTuple):
+    setting: Floats
+    voltage: Complexes
+    dual: Floats  # what one more unit of each limit's value would cost
 
 
 class Ipopt:
@@ -73,8 +81,7 @@ class Ipopt:
         }
         self._solver = ca.nlpsol("opf", "ipopt", program, OPTIONS)
 
-    def solve(self, problem: Problem, start: Complexes) -> tuple[Floats, Floats] | None:
-        """The controls' best setting, and what one more unit of each limit's value would cost."""
+    def solve(self, problem: Problem, start: Complexes) -> Solution | None:
         circuit, limits = self._circuit, self._limits
         equations, nodes = circuit.equations, circuit.nodes
         angle, magnitude = np.angle(start), np.abs(start)
@@ -107,7 +114,7 @@ class Ipopt:
                 by_g[ends + circuit.supplies],
             ]
         )
-        return x[2 * nodes :], dual * unit
+        return Solution(x[2 * nodes :], x[nodes : 2 * nodes] * np.exp(1j * x[:nodes]), dual * unit)
 
 
 def _matrix(values: sparse.sparray) -> ca.DM:

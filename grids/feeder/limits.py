@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from .circuit import Circuit
 from .power_flow import Complexes
 
@@ -19,7 +19,7 @@ class Limits:
         self, circuit: Circuit, branch_names: Sequence[str], bus_names: Sequence[str]
     ) -> None:
         self._circuit = circuit
-        rated = np.flatnonzero(np.isfinite(circuit.end_rating_mva))
+        rated = np.flatnonzero(np.isfinite(circuit.end_rating_mva) & ~_is_repeat(circuit))
         scale = sparse.diags_array(1 / circuit.end_rating_mva[rated])
         self.loading = sparse.csr_array(scale @ circuit.end_admittance[rated])
         self.supply = sparse.csr_array(circuit.admittance[circuit.supplies])
@@ -64,3 +64,12 @@ class Limits:
         """The elements whose `size` is above a threshold, the largest first."""
         rows: Ints = np.flatnonzero(size > above)
         return tuple(dict.fromkeys(self._names[k] for k in rows[np.argsort(-size[rows])]))
+
+
+def _is_repeat(circuit: Circuit) -> Bools:
+    """The second end of a branch that carries the same current as its first, at the same rating."""
+    half = len(circuit.end_node) // 2
+    first, second = circuit.end_admittance[:half], circuit.end_admittance[half:]
+    is_same = np.asarray(abs(first + second).sum(axis=1)).ravel() == 0
+    is_same &= circuit.end_rating_mva[:half] == circuit.end_rating_mva[half:]
+    return np.concatenate([np.zeros(half, bool), is_same])

@@ -80,6 +80,8 @@ def _vetted(entry: dict[str, Any]) -> dict[str, Any] | None:
         # Their content is JSON inside a string, and may name classes too.
         if isinstance(content := entry.get("_object"), str):
             entry["_object"] = json.dumps(json.loads(content, object_hook=_vetted))
+        elif isinstance(content, dict):
+            entry["_object"] = {key: value for key, value in content.items() if value is not None}
     elif not VALUE.fullmatch(name):
         raise InputError(f"it names the class {name[:80]}, which is no part of a pandapower net.")
     return {key: value for key, value in entry.items() if key in KEYS}

@@ -46,6 +46,10 @@ def check(net: pp.pandapowerNet) -> None:
         for index in _in_service(net, table).index:
             raise InputError(f"the feeder's {label(net, table, index)} is of a kind not modelled.")
     for table, names in NUMBERS.items():
+        for index in net[table].index[net[table].index.duplicated()]:
+            raise InputError(f"the feeder has more than one {table} {index}.")
+        for name in {"name", "in_service", *names}.difference(net[table].columns):
+            raise InputError(f"the feeder's {table} table has no column {name}.")
         rows = _in_service(net, table)
         for name in names:
             for index in rows.index[~np.isfinite(column(rows, name, np.nan))]:
@@ -121,6 +125,7 @@ def set_limits(
     min_voltage_pu: float | None,
     max_voltage_pu: float | None,
     max_loading_percent: float | None,
+    notes: list[str],
 ) -> None:
     """A limit that is given replaces the net's own. Where there is neither, the usual one holds."""
     for table, name, given, usual, unset in (
@@ -129,8 +134,10 @@ def set_limits(
         ("line", "max_loading_percent", max_loading_percent, 100.0, 0.0),
         ("trafo", "max_loading_percent", max_loading_percent, 100.0, 0.0),
     ):
-        own = column(net[table], name, usual).replace(unset, usual)
-        net[table][name] = own if given is None else float(given)
+        own = column(net[table], name, unset)
+        if table == "bus" and given is None and (count := int((own == unset).sum())):
+            notes.append(f"{count:,} buses have no {name} of their own: {usual} pu is assumed.")
+        net[table][name] = own.replace(unset, usual) if given is None else float(given)
     for index in net.bus.index[net.bus["min_vm_pu"] > net.bus["max_vm_pu"]]:
         raise InputError(f"the voltage limits of {label(net, 'bus', index)} cross each other.")
 

@@ -34,7 +34,7 @@ def rbts4() -> pp.pandapowerNet:
     names = pd.Index(["SUB", *branches["to_bus"]])
 
     net = pp.create_empty_network(name="RBTS Bus 4", f_hz=60.0, add_stdtypes=False)
-    pp.create_buses(net, len(names), VN_KV, name=list(names))
+    pp.create_buses(net, len(names), VN_KV, name=list(names), min_vm_pu=0.95, max_vm_pu=1.05)
     pp.create_ext_grid(net, 0, vm_pu=1.0, name="SUB")
     pp.create_lines_from_parameters(
         net,

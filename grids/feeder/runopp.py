@@ -35,7 +35,8 @@ class PandapowerEngine(Engine):
         ]
         for name in bounds:
             wide_mw = -WIDE_MW if name.startswith("min") else WIDE_MW
-            net.sgen[name] = column(net.sgen, name, 0.0)
+            # runopp clips a fixed generator to its bounds too, so it must have none.
+            net.sgen[name] = column(net.sgen, name, 0.0).where(net.sgen["controllable"])
             net.ext_grid[name] = column(net.ext_grid, name, wide_mw)
             if name.endswith("mvar"):
                 net.gen[name] = wide_mw

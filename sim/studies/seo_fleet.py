@@ -8,6 +8,7 @@ from ...agents.charging.models import paper_models
 from ...agents.charging.sessions import Sessions
 from ...agents.charging.site import Site
 from ...agents.tariffs.named import TARIFFS
+from ...grids.arrays import Floats
 
 STEP_H = 0.25
 DAY_STEPS = 96
@@ -32,17 +33,20 @@ class Assumptions:
     contract_kw: float = 10.0  # a vehicle
     past_peak_kw: float = 0.0  # a vehicle
 
-    def fleet(self, vehicles: int, rng: np.random.Generator, *, steps: int = DAY_STEPS) -> Sessions:
-        """A day's arrivals. A stay that outlasts `steps` ends there."""
-        models = paper_models()
-        capacity_kwh = rng.choice(models.capacity_kwh, vehicles, p=models.share)
+    def stays(self, vehicles: int, rng: np.random.Generator, steps: int) -> tuple[Floats, Floats]:
+        """The steps of a day's arrivals and departures. A stay that outlasts `steps` ends there."""
         mean_h, deviation_h = rng.choice(np.array(self.plug_in_h), vehicles).T
         arrival = np.floor(rng.normal(mean_h, deviation_h) / STEP_H) % DAY_STEPS
         stay_h = rng.gamma(self.stay_shape, self.mean_stay_h / self.stay_shape, vehicles)
+        return arrival, np.minimum(arrival + np.ceil(stay_h / STEP_H), steps)
+
+    def fleet(self, vehicles: int, rng: np.random.Generator, *, steps: int = DAY_STEPS) -> Sessions:
+        """A day's sessions, of the 18 models."""
+        models = paper_models()
+        capacity_kwh = rng.choice(models.capacity_kwh, vehicles, p=models.share)
         soc = rng.uniform(*self.arrival_soc, vehicles)
         return Sessions.of(
-            arrival,
-            np.minimum(arrival + np.ceil(stay_h / STEP_H), steps),
+            *self.stays(vehicles, rng, steps),
             (self.target_soc - soc) * capacity_kwh,
             self.charger_kw,
             discharge_kw=self.charger_kw,

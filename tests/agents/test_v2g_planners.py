@@ -99,7 +99,7 @@ def reference(sessions, site):
     return least, cheapest.fun
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 179, 228])
 def test_planners_keep_all_bounds_and_the_exact_ones_find_the_optimum(seed):
     sessions, site = random_case(seed)
     least_kwh, least_cost = reference(sessions, site)

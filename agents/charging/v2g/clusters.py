@@ -8,7 +8,7 @@ from .problem import sum_by
 
 
 class Clusters:
-    """Like a session, a cluster has one slot for each step, from first arrival to last departure."""
+    """Like a session, a cluster has a slot for each step, from first arrival to last departure."""
 
     def __init__(self, sessions: Sessions, labels: Ints) -> None:
         self.of_session = np.unique(labels, return_inverse=True)[1]

@@ -43,19 +43,23 @@ class Icui(FleetPlanner):
     def solve(self, problem: Problem) -> tuple[Schedule, float | None]:
         try:
             return self.rounds(problem)[-1].schedule, None
-        except Infeasible:  # the cuts have shut out every schedule that keeps the site's limits
+        except Infeasible:  # under a tight limit, the cuts can shut out every good schedule
             return Bam().solve(problem)[0], None
 
     def rounds(self, problem: Problem) -> list[Round]:
-        """Every pass. In the last, stage B dispatches what stage A asks."""
+        """Every pass. In the last, stage B dispatches what stage A asks.
+
+        Raises `Infeasible` once the cuts break the site's limits, or cost energy.
+        """
         sessions, site = problem.sessions, problem.site
         clusters = Clusters(sessions, sessions.first_step)
         spans = clusters.spans
         stage_a = _StageA(problem, clusters)
         stage_b = _StageB(problem, clusters)
         rounds: list[Round] = []
-        while True:
-            asked_kw, shortfall_kwh = stage_a.schedule()
+        asked_kw, shortfall_kwh = stage_a.schedule()
+        least_kwh = shortfall_kwh.sum()
+        while shortfall_kwh.sum() <= least_kwh + _MISS_KWH:
             schedule = stage_b.dispatch(asked_kw, shortfall_kwh)
             given_kw = clusters.by_slot(schedule.charge_kw - schedule.discharge_kw)
             given_kwh = _running_total(given_kw, spans) * site.step_h
@@ -67,7 +71,9 @@ class Icui(FleetPlanner):
             if len(rounds) <= self.cut_rounds:
                 stage_a.cut(given_kwh, miss_kwh)
             elif not stage_a.hold(given_kwh, miss_kwh):
-                return rounds
+                break
+            asked_kw, shortfall_kwh = stage_a.schedule()
+        raise Infeasible
 
 
 class _StageA:

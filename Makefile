@@ -1,0 +1,36 @@
+# Each target creates .venv if it needs to, from the versions pinned in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: run test lint bench
+
+run: .venv/core-installed
+	$(BIN)/gridlane run --out results/reference --force
+
+test: .venv/all-installed
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --nbmake tests notebooks
+
+lint: .venv/all-installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	bash .ci/typecheck
+
+# Run this on an idle machine. Each script prints its figures beside their targets.
+bench: .venv/all-installed
+	status=0; for script in $(filter-out %/harness.py,$(wildcard benchmarks/*.py)); do \
+		$(BIN)/python $$script || status=1; done; exit $$status
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Gridlane needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/core-installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) --editable .
+	touch $@
+
+# torch goes first, so that a CPU build of the pinned version is taken where there is one.
+.venv/all-installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) torch
+	$(INSTALL) --editable ".[rl,cluster,dev]"
+	touch $@ .venv/core-installed

@@ -1,0 +1,67 @@
+"""The aggregator agent: it smooths its stations' plans, posts prices, and runs a strategy."""
+
+from collections.abc import Sequence
+
+import mesa
+import numpy as np
+
+from ..grids.arrays import Floats, Ints
+from .charging.check import check_step
+from .charging.sessions import Sessions
+from .charging.site import Site
+from .charging.strategy import Strategy
+from .coordination import coordinate
+from .fleet import Fleet
+
+
+def posted_prices(day_ahead_per_mwh: Floats, gap_per_mwh: Floats, decay: float) -> Floats:
+    """Prices by station and steps from now: day-ahead, plus a fading share of the newest gap."""
+    fading = decay ** np.arange(day_ahead_per_mwh.shape[1])
+    return day_ahead_per_mwh + np.outer(gap_per_mwh, fading)
+
+
+class Aggregator(mesa.Agent):  # type: ignore[misc]
+    """Controls the parked vehicles of its stations."""
+
+    def __init__(
+        self,
+        model: mesa.Model,
+        fleet: Fleet,
+        name: str,
+        stations: Sequence[int],
+        strategy: Strategy,
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(model)
+        self.name = name
+        self.stations = list(stations)
+        self.strategy = strategy
+        self._fleet = fleet
+        self._rng = rng
+
+    def coordinate(self, planned_kw: Floats, load_kw: Floats, load_weight: float) -> Floats:
+        """The smoothed plans of its own stations, from the plans of all."""
+        return coordinate(planned_kw[self.stations], load_kw, load_weight)
+
+    def decide(self, flexible: Ints, site: Site, step: int) -> Floats:
+        """The kW that its strategy gives the `flexible` vehicles of one station in this step."""
+        fleet = self._fleet
+        battery_kwh = fleet.battery_kwh[flexible]
+        zeros = np.zeros(len(flexible))
+        sessions = Sessions(
+            arrival_step=zeros,
+            departure_step=(fleet.leave_step[flexible] - step).astype(np.float64),
+            energy_kwh=fleet.goal_kwh[flexible] - battery_kwh,
+            max_kw=fleet.slow_kw[flexible],
+            discharge_kw=fleet.discharge_kw[flexible],
+            capacity_kwh=fleet.max_kwh[flexible],
+            initial_kwh=battery_kwh,
+            min_kwh=fleet.min_kwh[flexible],
+            priority=zeros,
+            station=fleet.station[flexible],
+            id=flexible,
+        )
+        power_kw = self.strategy.decide(sessions, site, self._rng)
+        return check_step(
+            power_kw, sessions, site, heeds_limit=self.strategy.heeds_limit, step=step
+        )

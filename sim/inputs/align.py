@@ -1,0 +1,68 @@
+"""A file's series on the steps of a study."""
+
+import numpy as np
+import pandas as pd
+
+from ...grids.arrays import Floats, Ints
+from ...grids.errors import InputError
+from .timeline import usual_step
+
+HOUR_NS = 3_600 * 10**9
+
+
+def covered_span(series: pd.Series | pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """From the start of the first interval to the end of the last."""
+    begin, end = _intervals_ns(series.index)
+    return series.index[0], series.index[-1] + pd.Timedelta(int(end[-1] - begin[-1]))
+
+
+def on_steps(
+    series: pd.Series | pd.DataFrame, starts: pd.DatetimeIndex, step: pd.Timedelta, *, what: str
+) -> Floats:
+    """The mean over each step, weighted by time. A step that is not wholly covered is an error.
+
+    A series that is indexed by hour, not by time, holds for every day.
+    """
+    if not isinstance(series.index, pd.DatetimeIndex):
+        return np.asarray(series.to_numpy(float)[starts.hour])
+    name = f"{what} ({series.attrs['path']})" if "path" in series.attrs else what
+    if (series.index.tz is None) != (starts.tz is None):
+        has = (
+            "has no time zone, but the other input has"
+            if starts.tz
+            else "has a time zone, but the other input has none"
+        )
+        raise InputError(f"{name} {has}. Give the local zone with --timezone (prices.timezone).")
+    begin, end = _intervals_ns(series.index)
+    left = starts.as_unit("ns").asi8
+    right = left + step.value
+    first = np.searchsorted(end, left, side="right")
+    count = np.searchsorted(begin, right) - first
+
+    # One entry for each pair of a step and an interval that overlap.
+    owner = np.repeat(np.arange(len(left)), count)
+    row = np.arange(len(owner)) - np.repeat(np.cumsum(count) - count - first, count)
+    share = (np.minimum(end[row], right[owner]) - np.maximum(begin[row], left[owner])) / step.value
+    for missing in starts[np.bincount(owner, share, len(left)) < 1 - 1e-9][:1]:
+        since, until = covered_span(series)
+        span = f"{since:%Y-%m-%d %H:%M} to {until:%Y-%m-%d %H:%M}"
+        if not since <= missing <= until - step:
+            raise InputError(f"{name} does not cover {missing:%Y-%m-%d %H:%M}. It covers {span}.")
+        hint = "" if starts.tz else " If the clocks change then, give --timezone (prices.timezone)."
+        raise InputError(f"{name} has a gap at {missing:%Y-%m-%d %H:%M}, in its span {span}.{hint}")
+    weighted = (series.to_numpy(float)[row].T * share).T
+    return np.add.reduceat(weighted, np.cumsum(count) - count) if len(left) else weighted
+
+
+def _intervals_ns(index: pd.DatetimeIndex) -> tuple[Ints, Ints]:
+    """An interval runs to the next one, unless that is further off than its neighbours are."""
+    begin = index.as_unit("ns").asi8
+    gaps = np.diff(begin)
+    if len(gaps) and (gaps == gaps[0]).all():
+        return begin, begin + gaps[0]
+    gap = pd.Series(np.append(gaps, 0))
+    # A file may change from hours to quarters. Three equal gaps are a step; fewer, missing rows.
+    run = gap.groupby((gap != gap.shift()).cumsum()).transform("size")
+    usual = usual_step(index).value
+    regular = gap.where((run >= 3) & (gap > 0) & (gap <= max(usual, HOUR_NS))).ffill().fillna(usual)
+    return begin, begin + np.where(gap > 0, np.minimum(gap, regular), regular).astype(np.int64)

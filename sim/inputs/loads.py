@@ -1,0 +1,79 @@
+"""A site's base load, and the shapes of a feeder's loads."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from .prices import NOT_A_VALUE, PRICE
+from .source import Source, says
+from .tariffs import by_hour
+from .timeline import (
+    date_columns,
+    in_order,
+    interval_starts,
+    time_columns,
+    unfold_hours,
+    usual_step,
+)
+
+ROLES = ("time", "hour", "power")
+LOAD = r"power|load|demand|leistung|last\b|puissance|consum|consomm|verbrauch|\b[km]?wh?\b"
+KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
+
+
+def read_base_load(
+    path: str | Path,
+    timezone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    *,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+) -> pd.Series:
+    """A load in kW, by the start of its interval. The header gives the unit: a power or an energy.
+
+    `columns` names the header for "time", "hour" or "power". The rest is as in `read_prices`.
+    """
+    source = Source(path, ROLES, columns, day_first=day_first, decimal=decimal)
+    unfold_hours(source, "power")
+    numeric = _value_columns(source)
+    found = source.matching(LOAD, rf"{PRICE}|reactive|blind|var\b", numeric)
+    name = source.pick("power", found or source.matching("", PRICE, numeric))
+    assert name is not None
+    units = [unit + h for unit in KILO for h in ("", "h")]
+    texts = (name, *source.sample(name)[:1], source.title)
+    unit = next((u for text in texts for u in units if says(text, rf"\b{u}\b")), None)
+    if unit is None:
+        source.refuse(f"{name!r} gives no unit. Put one in the header, such as power_kw.")
+    values = source.numbers(name).to_frame("power_kw") * KILO[unit.removesuffix("h")]
+    power_kw = in_order(source, interval_starts(source, timezone), values, "load")["power_kw"]
+    if unit.endswith("h"):
+        power_kw /= usual_step(power_kw.index) / pd.Timedelta(hours=1)
+    power_kw.attrs = source.report(unit=unit, path=str(path))
+    return power_kw
+
+
+def read_shapes(
+    path: str | Path, timezone: str | None = None, *, day_first: bool | None = None
+) -> pd.DataFrame:
+    """Columns of factors, by the start of their interval or, with no dates, by hour 0 to 23."""
+    source = Source(path, ROLES, day_first=day_first)
+    names = [name for name in source.table if name not in time_columns(source)]
+    names = [name for name in names if len(source.sample(name)) and not says(name, "^column")]
+    if not names:
+        source.refuse("it has no column of factors beside its times.")
+    values = pd.DataFrame({name: source.numbers(name) for name in names})
+    for name in values.columns[(values < 0).any()]:
+        source.refuse(f"{name!r} has a factor below 0.", values[name].idxmin())
+    if date_columns(source):
+        shapes = in_order(source, interval_starts(source, timezone), values, "factor")
+    else:
+        shapes = by_hour(source, values)
+    shapes.attrs = source.report(path=str(path))
+    return shapes
+
+
+def _value_columns(source: Source) -> list[str]:
+    when = time_columns(source)
+    names = source.matching("", NOT_A_VALUE)
+    return [name for name in names if name not in when and source.holds_numbers(name)]

@@ -1,0 +1,166 @@
+"""A table that is being read: finds its columns by meaning, and keeps count of what is dropped."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ...grids.errors import InputError, did_you_mean
+from .table import read_table
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+DECORATION = r"[$€£¥₩¢\s'’]|(?i:[km]?wh?$|eur|usd|gbp|chf|ct|/)"
+# Spellings that no thousands separator could give.
+SURE_DECIMAL = r"^[-+]?0?{0}\d|\d{{4}}{0}\d+$|{0}(?:\d{{1,2}}|\d{{4,}})(?:[eE].*)?$|{1}\d{{3}}{0}|{1}\d{{3}}{1}"
+NAMED_ROWS = 5
+
+
+def words(header: str) -> str:
+    """A header in plain lower-case words: "Start_Date___Time" and "startDateTime" are alike."""
+    text = re.sub(r"(?i:([km]wh)|(?<![a-z])(wh|kw|mw)(?![a-z]))|(kW|MW|Wh)", r" \g<0> ", header)
+    parts = [
+        part if re.fullmatch("(?i)[km]?wh?", part) else re.sub(r"(?<=[a-z])(?=[A-Z])", " ", part)
+        for part in text.split()
+    ]
+    plain = unicodedata.normalize("NFKD", " ".join(parts).casefold().replace("ø", "o"))
+    plain = "".join(each for each in plain if not unicodedata.combining(each))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|[/¢]", plain))
+
+
+def says(header: str, pattern: str) -> bool:
+    return re.search(pattern, words(header)) is not None
+
+
+class Source:
+    """`columns` names the header of each role that is not found by itself."""
+
+    def __init__(
+        self,
+        path: str | Path,
+        roles: Collection[str],
+        columns: Mapping[str, str] | None = None,
+        *,
+        day_first: bool | None = None,
+        decimal: str | None = None,
+    ) -> None:
+        self.path = path
+        self.table = read_table(path)
+        self.title: str = self.table.attrs["title"]
+        self.notes: list[str] = self.table.attrs["notes"]
+        self._separator = self.table.attrs["separator"]
+        self.table.attrs = {}  # pandas would copy them at every step
+        self.dropped: dict[str, int] = {}
+        self.used: dict[str, str] = {}
+        self.day_first, self._decimal = day_first, decimal
+        if decimal not in (None, ".", ","):
+            raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
+        by_words = {words(name): name for name in self.table}
+        self.given = {}
+        for role, name in (columns or {}).items():
+            if role not in roles:
+                self.refuse(f"{role!r} is no role of a column. There are {', '.join(roles)}.")
+            if name not in self.table and words(name) not in by_words:
+                self.refuse(f"there is no column {name!r}. {did_you_mean(name, self.table)}")
+            self.given[role] = name if name in self.table else by_words[words(name)]
+
+    def refuse(self, why: str, row: int | None = None) -> NoReturn:
+        raise InputError(f"{self.path}{'' if row is None else f', row {row}'}: {why}")
+
+    def pick(self, role: str, found: Iterable[str], *, needed: bool = True) -> str | None:
+        """The one column for a role: the user's, or else the only one that was found."""
+        names = [self.given[role]] if role in self.given else list(found)
+        if len(names) == 1:
+            self.used[role] = names[0]
+            return names[0]
+        if not names and not needed:
+            return None
+        options = ", ".join(map(repr, (names or list(self.table))[:12]))
+        count = "several columns could be" if names else "no column was found for"
+        self.refuse(f"{count} the {role}. Name one of {options} with --column {role}=HEADER.")
+
+    def matching(
+        self, wanted: str, unwanted: str = "$^", among: Iterable[str] | None = None
+    ) -> list[str]:
+        names = self.table if among is None else among
+        return [name for name in names if says(name, wanted) and not says(name, unwanted)]
+
+    def sample(self, name: str) -> pd.Series:
+        """Some filled cells from all over a column."""
+        cells = self.table[name]
+        filled = cells[
+            (cells != "") & ~cells.isin(["NA", "N/A", "NaN", "nan", "null", "NULL", "-"])
+        ]
+        return filled.iloc[:: len(filled) // 40 + 1]
+
+    def holds_numbers(self, name: str) -> bool:
+        cells = _bare(self.sample(name)).str.replace(",", "")
+        is_number = cells.str.fullmatch(NUMBER) | cells.str.fullmatch(r"[-+]?\d{1,3}(\.\d{3})+\d*")
+        is_date = cells.str.fullmatch(r"\d\d?\.\d\d?\.\d+")
+        return len(cells) > 0 and bool((is_number & ~is_date).mean() >= 0.5)
+
+    def numbers(self, name: str) -> pd.Series:
+        """A column as finite numbers, and NaN where a cell holds none."""
+        cells = _bare(self.table[name])
+        decimal = self._decimal or self._decimal_mark(name, cells)
+        thousands = "," if decimal == "." else "."
+        grouped = cells.str.fullmatch(rf"[-+]?\d{{1,3}}(\{thousands}\d{{3}})+(\{decimal}\d*)?")
+        cells = cells.mask(grouped, cells.str.replace(thousands, ""))
+        is_plain = ~cells.str.contains(thousands, regex=False)
+        cells = cells.str.replace(decimal, ".")
+        values = cells.where(is_plain & cells.str.fullmatch(NUMBER), "nan").astype(float)
+        return values.where(np.isfinite(values))
+
+    def drop(self, is_unusable: pd.Series, reason: str) -> None:
+        """Leave out rows, and count them by reason."""
+        rows = self.table.index[is_unusable.reindex(self.table.index, fill_value=False)]
+        if not len(rows):
+            return
+        if len(rows) == len(self.table):
+            self.refuse(f"{reason}, and no usable row is left.", rows[0])
+        self.dropped[reason] = self.dropped.get(reason, 0) + len(rows)
+        listed = ", ".join(map(str, rows[:NAMED_ROWS])) + (", …" if len(rows) > NAMED_ROWS else "")
+        self.notes.append(
+            f"{Path(self.path).name}: {len(rows):,} rows dropped, {reason} (rows {listed})."
+        )
+        self.table = self.table.drop(rows)
+
+    def report(self, **more: Any) -> dict[str, Any]:
+        """How the file was read, for the result's `attrs`."""
+        return {"notes": self.notes, "dropped": self.dropped, "columns": self.used, **more}
+
+    def _decimal_mark(self, name: str, cells: pd.Series) -> str:
+        marks = _sure_marks(cells)
+        marked = cells[cells.str.contains(r"\d[.,]\d")]
+        if len(marks) > 1:
+            self.refuse(f"{name!r} has both decimal points and decimal commas. Use one of them.")
+        if not marks and len(marked):
+            others = [n for n in self.table if n != name and self.holds_numbers(n)]
+            marks = {mark for other in others for mark in _sure_marks(_bare(self.table[other]))}
+            if len(marks) != 1 and ("," in marked.iloc[0] or self._separator == ";"):
+                self.refuse(
+                    f"{marked.iloc[0]!r} could hold a decimal mark or a thousands separator. "
+                    'Give the decimal mark with --decimal "." or --decimal ",".',
+                    marked.index[0],
+                )
+        return marks.pop() if len(marks) == 1 else "."
+
+
+def _bare(cells: pd.Series) -> pd.Series:
+    """Cells without units, spaces and an accountant's brackets."""
+    if not re.search(r"[^\d.,\-]", "".join(cells)):
+        return cells
+    cells = cells.str.replace(DECORATION, "", regex=True).str.replace("[−–]", "-", regex=True)
+    return cells.str.replace(r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
+
+
+def _sure_marks(cells: pd.Series) -> set[str]:
+    text = "\n".join(cells[cells.str.fullmatch(r"[-+\d.,eE]+")])
+    return {
+        mark
+        for mark, other in (".,", ",.")
+        if re.search(SURE_DECIMAL.format(re.escape(mark), re.escape(other)), text, re.M)
+    }

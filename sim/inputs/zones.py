@@ -1,0 +1,175 @@
+"""Which time zone a file is in, and its times in that zone."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+
+from ...grids.errors import InputError, did_you_mean
+from .source import Source, words
+from .stamps import UTC_OFFSET_H, Stamps
+
+Zone = datetime.tzinfo
+
+# Zones with summer time, by the labels that files use for them.
+ZONES = {
+    "America/New_York": ("ept", "et", "eastern", "est", "edt"),
+    "America/Chicago": ("cpt", "central time", "cst", "cdt"),
+    "America/Denver": ("mpt", "mountain", "mst", "mdt"),
+    "America/Los_Angeles": ("ppt", "pacific", "pst", "pdt"),
+    "Europe/London": ("bst",),
+    "Europe/Berlin": ("cet", "cest", "mez", "mesz", "central european"),
+    "Europe/Helsinki": ("eet", "eest"),
+    "Australia/Sydney": ("aedt",),
+}
+# Publishers that do not state their zone, by words that only their headers have.
+PUBLISHERS = {
+    r"\blbmp\b": ("NYISO", "America/New_York"),
+    r"\bopr dt\b": ("CAISO", "America/Los_Angeles"),
+    r"settlement ?point": ("ERCOT", "America/Chicago"),
+    r"\brrp\b": ("AEMO", "Australia/Brisbane"),
+}
+
+
+def zone_named(name: str) -> Zone:
+    """An IANA zone, or a fixed offset such as "UTC+01:00"."""
+    if found := re.fullmatch(r"(?i:utc|gmt)? ?([-+])([01]?\d)(?::?([0-5]\d))?", name.strip()):
+        hours = int(found[2]) + int(found[3] or 0) / 60
+        return _fixed(-hours if found[1] == "-" else hours)
+    try:
+        return ZoneInfo(name.strip())
+    except (KeyError, ValueError, OSError):
+        hint = did_you_mean(name, available_timezones())
+        raise InputError(f"unknown timezone {name!r}. {hint}") from None
+
+
+def publisher_zone(source: Source) -> Zone | None:
+    """The zone of a publisher that the headers give away. The American ones put the month first."""
+    headers = " | ".join(words(name) for name in source.table)
+    for mark, (publisher, zone) in PUBLISHERS.items():
+        if re.search(mark, headers):
+            source.notes.append(f"The headers are {publisher}'s, so its local time is {zone}.")
+            if source.day_first is None:
+                source.day_first = not zone.startswith("America")
+            return ZoneInfo(zone)
+    if source.day_first is None and re.search(r"\bept\b|\bpnode\b", headers):
+        source.day_first = False
+    return None
+
+
+def stated_zone(text: str) -> Zone | None:
+    """The zone that a header or a title names."""
+    for name in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_/]+", text):
+        if name in available_timezones():
+            return ZoneInfo(name)
+    if found := re.search(r"(?i)(?:utc|gmt) ?[-+][01]?\d(?::?[0-5]\d)?", text):
+        return zone_named(found[0])
+    said = f" {words(text)} "
+    labels = {label for each in ZONES.values() for label in each if f" {label} " in said}
+    labels -= (
+        {"et", "est"} if not re.search(r"\b(ET|EST)\b|_est?\b", text) else set()
+    )  # French words
+    if len(labels) == 1 and (label := min(labels)) in ("est", "cst", "mst", "pst"):
+        return _fixed(UTC_OFFSET_H[label])  # standard time all year, as at MISO
+    if zone := _zone_of_labels(labels):
+        return zone
+    return datetime.UTC if re.search(r"\b(utc|gmt)|(utc|gmt)\b", said) else None
+
+
+def in_zone(
+    source: Source,
+    columns: Sequence[tuple[str, Stamps]],
+    timezone: str | None,
+    publisher: Zone | None,
+    repeats: pd.Series | None = None,
+) -> list[pd.Series]:
+    """Times in the user's zone or else the file's, and as written where there is neither.
+
+    `repeats` marks the rows that mean the second pass of the hour that autumn repeats.
+    """
+    asked = None if timezone is None else zone_named(timezone)
+    in_headers = [
+        stated_zone(name) for name in source.table if name in dict(columns) or _is_about_time(name)
+    ]
+    local = next((zone for zone in in_headers if zone not in (None, datetime.UTC)), None)
+    local = _zone_column(source) or local or publisher or _zone_of_offsets(source, columns, asked)
+    times = []
+    for name, (wall, offset_h) in columns:
+        written_in = stated_zone(name) or stated_zone(source.title) or local or asked
+        if offset_h.notna().any():
+            for row in wall.index[wall.notna() & offset_h.isna()][:1]:
+                source.refuse(f"this {name!r} has no UTC offset, though others have one.", row)
+            exact = (wall - pd.to_timedelta(offset_h, unit="h")).dt.tz_localize(datetime.UTC)
+        elif written_in is None:
+            times.append(wall)
+            continue
+        else:
+            exact = _localized(source, wall, written_in, repeats)
+        times.append(exact.dt.tz_convert(asked or local or written_in or datetime.UTC))
+    return times
+
+
+def _localized(source: Source, wall: pd.Series, zone: Zone, repeats: pd.Series | None) -> pd.Series:
+    is_first = np.ones(len(wall), bool) if repeats is None else ~repeats.to_numpy()
+    exact = wall.dt.tz_localize(zone, ambiguous=is_first, nonexistent="NaT")
+    if repeats is not None:
+        return exact
+    unclear = wall.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna() & wall.notna()
+    if unclear.any():
+        source.notes.append(
+            f"{unclear.sum()} times fall in an hour that a clock change skips or repeats. "
+            "They were read by the clock before the change."
+        )
+    return wall.dt.tz_localize(zone, ambiguous=is_first, nonexistent=pd.Timedelta(hours=1))
+
+
+def _is_about_time(name: str) -> bool:
+    return re.search("time|date|hour|zeit|datum|heure", words(name)) is not None
+
+
+def _fixed(hours: float) -> Zone:
+    return datetime.timezone(datetime.timedelta(hours=hours)) if hours else datetime.UTC
+
+
+def _zone_of_labels(labels: set[str]) -> Zone | None:
+    names = [name for name, own in ZONES.items() if labels & set(own)]
+    return ZoneInfo(names[0]) if len(names) == 1 else None
+
+
+def _zone_column(source: Source) -> Zone | None:
+    names = source.matching(r"time ?zone|^tz$|zeitzone|fuseau")
+    values = {cell for name in names for cell in source.table[name].unique()} - {""}
+    if not values:
+        return None
+    if len(values) == 1 and (zone := stated_zone(min(values))) and "/" in min(values):
+        return zone
+    labels = {value.lower() for value in values}
+    zone = _zone_of_labels(labels) if labels - {"utc", "gmt"} else datetime.UTC
+    if zone is None and len(values) == 1:
+        zone = stated_zone(min(values))
+    if zone is None:
+        source.refuse(
+            f"{names[0]!r} does not name one known zone: {', '.join(sorted(values)[:5])}."
+        )
+    return zone
+
+
+def _zone_of_offsets(
+    source: Source, columns: Sequence[tuple[str, Stamps]], asked: Zone | None
+) -> Zone | None:
+    """A zone whose clock shows the times as they are written."""
+    wall, offset_h = columns[0][1]
+    offsets = offset_h.dropna().unique()
+    if asked or len(offsets) < 2:
+        return _fixed(offsets[0]) if len(offsets) == 1 and offsets[0] else None
+    known = wall.notna() & offset_h.notna()
+    exact = (wall - pd.to_timedelta(offset_h, unit="h"))[known].dt.tz_localize(datetime.UTC)
+    for name in ZONES:
+        if (exact.dt.tz_convert(name).dt.tz_localize(None) == wall[known]).all():
+            source.notes.append(f"The UTC offsets are those of {name}, so times are in that zone.")
+            return ZoneInfo(name)
+    source.notes.append("The UTC offsets fit no usual zone, so times are in UTC. See --timezone.")
+    return None

@@ -1,0 +1,73 @@
+"""Runs a scenario from its first step to its results."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from .model import CoSimulation
+from .results import Results
+from .scenario import Scenario
+from .storage import ResultWriter
+from .summary import Summary
+
+Progress = Callable[[int, int], None]
+
+
+def run(
+    scenario: Scenario | None = None,
+    *,
+    out: str | Path | None = None,
+    format: str = "parquet",
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Co-simulate a scenario, or the reference case.
+
+    With `out`, each day's tables go to that result folder as the day ends, so that memory does
+    not grow with the days. `progress` is called with the steps done and the steps in all.
+    """
+    model = CoSimulation(scenario)
+    if out is not None:
+        return run_to_folder(model, Path(out), format, force, progress)
+    for _ in _days(model, progress):
+        pass
+    return model.results()
+
+
+def run_to_folder(
+    model: CoSimulation, out: Path, format: str, force: bool, progress: Progress | None
+) -> Results:
+    """Run a new model to its end, writing as it goes."""
+    summary = Summary(model.world, model.world.scenario.seed)
+    with ResultWriter(out, format=format, force=force) as writer:
+        for _ in _days(model, progress):
+            tables = model.recorder.tables(take=True)
+            summary.add(tables)
+            for name in list(tables):
+                writer.append(name, tables.pop(name))
+        results = summary.results({}, model.recorder.roadside_charges)
+        writer.finish(results)
+    return results
+
+
+def summarize(scenario: Scenario) -> Results:
+    """A run's summary and its `system` table, in the memory of one day."""
+    model = CoSimulation(scenario)
+    summary = Summary(model.world, scenario.seed)
+    for _ in _days(model, None):
+        summary.add(model.recorder.tables(take=True))
+    return summary.results({"system": summary.system()}, model.recorder.roadside_charges)
+
+
+def _days(model: CoSimulation, progress: Progress | None) -> Iterator[None]:
+    """Step a model to its end, pausing after each day of the results."""
+    clock = model.world.clock
+    try:
+        for day in range(clock.days):
+            while model.now < clock.day(day).stop:
+                model.step()
+                if progress:
+                    progress(model.now, clock.end_step)
+            if day >= clock.warmup_days:
+                yield
+    finally:
+        model.close()

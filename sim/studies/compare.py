@@ -1,0 +1,132 @@
+"""Runs and sweeps side by side, with paired differences."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+from ...grids.errors import InputError
+from ..results import Results, load_results
+
+CONFIDENCE = 0.95
+
+# The summary's key: its name in reports, and its unit.
+METRICS = {
+    "peak_mw": ("Peak import", "MW"),
+    "losses_mwh": ("Losses", "MWh"),
+    "min_voltage_pu": ("Lowest voltage", "pu"),
+    "hours_over_limit": ("Time over a limit", "h"),
+    "ev_cost": ("Cost of charging", "currency"),
+    "unserved_mwh": ("Unserved energy", "MWh"),
+    "wait_h": ("Mean wait for a fast charger", "h"),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One set of settings. `runs` is indexed by seed."""
+
+    name: str
+    settings: str  # the values of a sweep's varied keys
+    runs: pd.DataFrame
+
+
+def compare(*folders: str | Path) -> Results:
+    """Set the results of runs and sweeps beside the first, pairing runs that share a seed.
+
+    Where the first folder is a sweep with the same varied values, its case is the baseline.
+    """
+    if not folders:
+        raise InputError("compare needs the result folder of at least one run or sweep.")
+    loaded = [load_results(folder) for folder in folders]
+    names = _short_names([Path(folder).resolve() for folder in folders])
+    groups = [list(cases_of(results, name)) for results, name in zip(loaded, names, strict=True)]
+    cases = [case for group in groups for case in group]
+    if len(cases) < 2:
+        raise InputError("compare needs two runs, or a sweep with two settings.")
+    twins = {case.settings: case for case in groups[0]}
+    pairs = [(cases[0], case) for case in groups[0][1:]]
+    pairs += [(twins.get(case.settings, cases[0]), case) for case in cases[len(groups[0]) :]]
+    differences = pd.DataFrame([row for pair in pairs for row in _differences(*pair)])
+
+    warnings = [
+        f"{name}: {results.summary['failed']} runs failed, and are left out."
+        for results, name in zip(loaded, names, strict=True)
+        if results.summary.get("failed")
+    ]
+    if len({steps for case in cases for steps in case.runs["steps"]}) > 1:
+        warnings.append("The runs differ in length, so their totals do not compare.")
+    if unpaired := differences.loc[differences["pairs"] == 0, "case"].unique().tolist():
+        warnings.append(
+            f"No seed is shared with the baseline, so not paired: {', '.join(unpaired)}."
+        )
+    notes = ["One seed gives no confidence interval. Compare sweeps with several seeds for that."]
+    summary = {
+        "cases": len(cases),
+        "baseline": cases[0].name,
+        "warnings": warnings,
+        "notes": notes * bool(differences["low"].isna().any()),
+    }
+    tables = {"cases": means(cases), "differences": differences}
+    return Results("compare", summary, tables, seed=loaded[0].summary["seed"])
+
+
+def cases_of(results: Results, name: str) -> Iterator[Case]:
+    """The one case of a run, or a sweep's case for each set of varied values."""
+    summary = results.summary
+    if summary["command"] == "run":
+        run = {key: summary[key] for key in ("steps", *METRICS)}
+        yield Case(name, "", pd.DataFrame(run, index=[summary["seed"]], dtype=float))
+    elif summary["command"] != "sweep":
+        raise InputError(f"{name} holds the results of `{summary['command']}`, not a run or sweep.")
+    elif summary["failed"] == summary["runs"]:
+        raise InputError(f"every run of the sweep {name} failed, so there is nothing to compare.")
+    else:
+        runs = results.runs[results.runs["status"] == "ok"]
+        keys = summary["varied"]
+        settings = [", ".join(f"{k}={run[k]}" for k in keys) for run in runs.to_dict("records")]
+        for text, group in runs.groupby(pd.Series(settings, runs.index), sort=False):
+            yield Case(f"{name}: {text}".strip(": "), text, group.set_index("seed"))
+
+
+def means(cases: Sequence[Case]) -> pd.DataFrame:
+    """Each case's mean of each metric over its seeds, with its confidence interval."""
+    rows = [
+        {"case": case.name, "metric": metric, "runs": len(case.runs)}
+        | _estimate("mean", case.runs[metric].mean(), case.runs[metric].sem(), len(case.runs) - 1)
+        for case in cases
+        for metric in METRICS
+    ]
+    return pd.DataFrame(rows)
+
+
+def _differences(baseline: Case, case: Case) -> Iterator[dict[str, Any]]:
+    for metric in METRICS:
+        ours, theirs = case.runs[metric], baseline.runs[metric]
+        paired = (ours - theirs).dropna()
+        if len(paired):
+            estimate = _estimate("difference", paired.mean(), paired.sem(), len(paired) - 1)
+        else:
+            # The smaller sample's degrees of freedom err on the wide side.
+            error, freedom = math.hypot(ours.sem(), theirs.sem()), min(len(ours), len(theirs)) - 1
+            estimate = _estimate("difference", ours.mean() - theirs.mean(), error, freedom)
+        names = {"case": case.name, "baseline": baseline.name, "metric": metric}
+        yield names | {"pairs": len(paired)} | estimate
+
+
+def _estimate(name: str, value: float, error: float, freedom: int) -> dict[str, float]:
+    reach = error * stats.t.ppf((1 + CONFIDENCE) / 2, freedom) if freedom > 0 else math.nan
+    return {name: value, "low": value - reach, "high": value + reach}
+
+
+def _short_names(paths: Sequence[Path]) -> list[str]:
+    """As much of the end of each path as tells them apart."""
+    for depth in range(1, max(len(path.parts) for path in paths) + 1):
+        names = ["/".join(path.parts[-depth:]) for path in paths]
+        if len(set(names)) == len(paths):
+            return names
+    return [f"{path.name} ({number})" for number, path in enumerate(paths, 1)]

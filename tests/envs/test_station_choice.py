@@ -1,0 +1,72 @@
+import json
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from gridlane.agents.routing.registry import load_policy
+from gridlane.cli.main import main
+from gridlane.envs import StationChoiceEnv, train
+from gridlane.envs.playing import following
+from gridlane.grids.errors import InputError
+from gridlane.sim.scenario import Scenario
+
+SMALL = {
+    "fleet": {"routine": 40, "long_distance": 30},
+    "stations": {"fast_chargers": 1},
+    "day_ahead": {"scenarios": 3},
+}
+
+
+@pytest.fixture(scope="module")
+def env():
+    return gymnasium.make("gridlane/StationChoice-v0", scenario=Scenario(**SMALL), held_out=True)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_it_passes_the_gymnasium_checker(env):
+    check_env(env)
+
+
+def test_rewards_add_up_to_what_the_stops_cost(env, rng):
+    env.reset(seed=0)
+    decisions, posted, total, ended = [], [], 0.0, False
+    while not ended:
+        decisions.append(env.decision)
+        _, reward, ended, _, info = env.step(rng.choice(np.flatnonzero(env.action_masks())))
+        posted.append(info["posted_cost"])
+        total += reward
+    costs = [each.cost if each.done else cost for each, cost in zip(decisions, posted, strict=True)]
+    assert -total == pytest.approx(sum(costs)) == info["metrics"]["cost"]
+    assert sum(costs) != pytest.approx(sum(posted))
+
+
+def test_choices_change_queues_and_prices(env):
+    nearest, greedy = (
+        following(lambda env, name=name: env.action_of(load_policy(name)))(env, 1)
+        for name in ("nearest", "greedy")
+    )
+    assert greedy["wait_h"] < nearest["wait_h"]
+    assert greedy["dlmp_spread_per_mwh"] != nearest["dlmp_spread_per_mwh"]
+
+
+def test_a_scenario_with_no_choices_is_refused():
+    scenario = Scenario(**SMALL | {"fleet": {"routine": 0, "long_distance": 0}})
+    with pytest.raises(InputError, match="No vehicle"):
+        StationChoiceEnv(scenario).reset(seed=0)
+
+
+def test_a_policy_from_sb3_runs_in_the_cosimulation_with_other_stations(env, tmp_path):
+    pytest.importorskip("sb3_contrib")
+    from stable_baselines3.common.env_checker import check_env
+
+    check_env(env)
+    train("station-choice", tmp_path / "policy", scenario=Scenario(**SMALL), algo="dqn", steps=200)
+    (tmp_path / "five.toml").write_text(
+        "fleet = {routine = 40, long_distance = 30}\nday_ahead.scenarios = 3\n"
+        'grid.feeder = "case33bw"\nstations.count = 5\nrouting.policy = "policy"\n'
+    )
+    with pytest.raises(SystemExit, match="0"):
+        main(["run", str(tmp_path / "five.toml"), "--out", str(tmp_path / "run")])
+    assert json.loads((tmp_path / "run" / "summary.json").read_text())["ev_energy_mwh"] > 0
