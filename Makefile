@@ -18,8 +18,8 @@ lint: .venv/all-installed
 
 # Run this on an idle machine. Each script prints its figures beside their targets.
 bench: .venv/all-installed
-	status=0; for script in $(filter-out %/harness.py,$(wildcard benchmarks/*.py)); do \
-		$(BIN)/python $$script || status=1; done; exit $$status
+	for script in $(filter-out %/harness.py,$(wildcard benchmarks/*.py)); do \
+		$(BIN)/python $$script || exit 1; done
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Gridlane needs Python 3.11 or newer. Try: make PYTHON=python3.11")'

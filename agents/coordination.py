@@ -50,4 +50,4 @@ def _solve_hour(planned_kw: Floats, load_kw: Floats, load_weight: float) -> Floa
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"the coordination QP ended as {highs.getModelStatus()}")
     solution: Floats = np.reshape(highs.getSolution().col_value, planned.shape)
-    return np.maximum(solution * unit_kw, 0.0)
+    return np.asarray(np.maximum(solution * unit_kw, 0.0))

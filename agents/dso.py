@@ -39,7 +39,7 @@ class Dso(mesa.Agent):  # type: ignore[misc]
         """Day-ahead prices and station limits, on the whole feeder."""
         engine = self._engine_without(frozenset())
         dlmp, limit_mw, export_limit_mw = np.empty((3, *plan_kw.shape))
-        status = []
+        status: list[str] = []
         for step, demand in enumerate(demands):
             result = engine.solve(demand, plan_kw[:, step] / 1000, float(lmp[step]))
             dlmp[:, step] = result.station_dlmp

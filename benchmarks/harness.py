@@ -39,7 +39,9 @@ def runopp_seconds() -> float:
 def run_process(arguments: Sequence[str]) -> tuple[float, float]:
     """The wall seconds and the peak MB of `python ARGUMENTS`."""
     start, peak_bytes = time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
+    process = psutil.Popen(
+        [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     while process.poll() is None:
         with suppress(psutil.Error):
             peak_bytes = max(peak_bytes, process.memory_info().rss)
@@ -47,6 +49,11 @@ def run_process(arguments: Sequence[str]) -> tuple[float, float]:
     if process.returncode:
         raise RuntimeError(f"{arguments} ended with {process.returncode}")
     return time.perf_counter() - start, peak_bytes / 1e6
+
+
+def gridlane(*arguments: str) -> tuple[float, float]:
+    """The same for a `gridlane` command."""
+    return run_process(["-m", "gridlane.cli", *arguments])
 
 
 def report(

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..grids.errors import InputError
-from . import fit_travel, reproduce, run, studies, train
+from . import fit_travel, inspect, reproduce, run, schedule, studies, tariff, train
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -19,7 +19,10 @@ app = typer.Typer(
 )
 app.command("run")(run.run)
 app.command("init")(run.init)
+app.command("inspect")(inspect.inspect)
 app.command("fit-travel")(fit_travel.fit_travel)
+app.command("schedule")(schedule.schedule)
+app.add_typer(tariff.app, name="tariff")
 app.command("train")(train.train)
 app.command("evaluate")(train.evaluate)
 app.command("sweep")(studies.sweep)

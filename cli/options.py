@@ -57,10 +57,13 @@ def announce(results: "Results", out: Path, *, already_said: Sequence[str] = ())
     """Print the report's headline, the notes and warnings, and where the report is."""
     from ..sim.report.page import page_of, shown
 
+    def beside(paper: float | None) -> str:
+        return "" if paper is None else f" (paper {shown(paper)})"
+
     page, summary = page_of(results), results.summary
     lines = [(fact.label, f"{shown(fact.value)} {fact.unit}") for fact in page.headline]
     lines += [
-        (row["quantity"], f"{shown(row['ours'])} {row['unit']} (paper {shown(row['paper'])})")
+        (row["quantity"], f"{shown(row['ours'])} {row['unit']}".strip() + beside(row["paper"]))
         for row in (summary["rows"] if summary["command"] == "reproduce" else ())
     ]
     width = max((len(label) for label, _ in lines), default=0)

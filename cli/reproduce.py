@@ -30,4 +30,8 @@ def reproduce(
     check_output(out, force)
     with progress_bar(f"Reproducing {paper}") as progress:
         results = papers.reproduce(paper, seed=seed, progress=progress, **prices)
+        if paper == "seo":
+            from ..envs.charging_study import with_learners
+
+            results = with_learners(results, progress=progress, **prices)
     finish(results, out, format, force)

@@ -9,6 +9,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 _ENVIRONMENTS = {
     "gridlane/Route-v0": "route:RouteEnv",
     "gridlane/StationChoice-v0": "station_choice:StationChoiceEnv",
+    "gridlane/Charging-v0": "charging:ChargingEnv",
 }
 
 for _id, _entry in _ENVIRONMENTS.items():

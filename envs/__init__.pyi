@@ -1,7 +1,8 @@
+from .charging import ChargingEnv
 from .evaluation import evaluate
 from .route import RouteEnv
 from .route_optimum import optimal_actions
 from .station_choice import StationChoiceEnv
 from .training import train
 
-__all__ = ["RouteEnv", "StationChoiceEnv", "evaluate", "optimal_actions", "train"]
+__all__ = ["ChargingEnv", "RouteEnv", "StationChoiceEnv", "evaluate", "optimal_actions", "train"]

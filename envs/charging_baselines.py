@@ -21,7 +21,9 @@ def with_strategy(
         env.reset(seed=seed)
         while True:
             there = env.plugged_in()
-            power_kw = strategy.decide(there, site_ahead(env), env.np_random) if len(there) else []
+            power_kw = np.zeros(0)
+            if len(there):
+                power_kw = strategy.decide(there, site_ahead(env), env.np_random)
             *_, over, _, info = env.step_vehicles(power_kw)
             if over:
                 return dict(info["metrics"])

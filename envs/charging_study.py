@@ -1,6 +1,5 @@
 """The learners of Seo et al.: how far their bills move between day-ahead and real-time prices."""
 
-from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,6 +7,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from ..agents.routing.network import Network, read_network
+from ..grids.progress import Progress
 from ..sim.results import Results
 from ..sim.scenario import Scenario
 from ..sim.studies.rows import row
@@ -27,7 +27,7 @@ def with_learners(
     real_time: str | Path | None = None,
     node: str | None = None,
     steps: int = 50_000,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Results:
     """The results of `reproduce seo`, with a row for DQN and for PPO, each trained for `steps`."""
     lacking = [NEEDS_PRICES] if day_ahead is None or real_time is None else []

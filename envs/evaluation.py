@@ -1,7 +1,7 @@
 """A trained policy against the baselines, on the same unseen days."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..agents.routing.network import FORMAT, read_network
 from ..agents.routing.registry import SHIPPED
 from ..grids.arrays import Floats
 from ..grids.errors import InputError
+from ..grids.progress import Progress
 from ..sim.scenario import Scenario
 from .days import as_scenario
 from .playing import with_weights
@@ -29,7 +30,7 @@ def evaluate(
     scenario: Scenario | str | Path | None = None,
     episodes: int | None = None,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Play a policy and the baselines, and write `evaluation.json` into the policy's folder.
 

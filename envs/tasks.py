@@ -11,6 +11,8 @@ import gymnasium
 from ..agents.routing.registry import RULES
 from ..grids.errors import InputError, did_you_mean
 from ..sim.scenario import Scenario
+from .charging import ChargingEnv
+from .charging_baselines import BASELINES as CHARGING_BASELINES
 from .playing import Player, at_random, following, play
 from .route import RouteEnv
 from .route_optimum import optimal_actions
@@ -91,6 +93,18 @@ TASKS: Mapping[str, Task] = {
         discount=0.0,  # each choice is credited with all that it turns out to cost
         envs=2,
         copy=shallow_copy,  # shares the day-ahead plans
+    ),
+    "charging": Task(
+        lambda scenario, held_out, discrete: ChargingEnv(
+            scenario, held_out=held_out, discrete=discrete
+        ),
+        CHARGING_BASELINES,
+        steps=200_000,
+        episodes=50,
+        discount=0.99,
+        algos=("ppo", "dqn"),
+        yardstick="hindsight",
+        settings={"ppo": {"learning_rate": 1e-3}},
     ),
 }
 

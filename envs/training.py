@@ -3,7 +3,6 @@
 import dataclasses
 import shlex
 import time
-from collections.abc import Callable
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any, Protocol
 
 from ..agents.routing.network import Network
 from ..grids.errors import InputError, did_you_mean
+from ..grids.progress import Progress
 from ..sim.results import Results
 from ..sim.scenario import Scenario
 from ..sim.scenario_file import override
@@ -62,7 +62,7 @@ def train(
     seed: int | None = None,
     resume: bool = False,
     force: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Results:
     """Train a policy on "route", "station-choice" or "charging", and write its folder to `out`.
 

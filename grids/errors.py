@@ -1,7 +1,10 @@
 """The error that bad input raises."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+LARGEST = 1e15
 
 
 class InputError(ValueError):
@@ -12,3 +15,18 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `name`."""
     nearest = get_close_matches(name, list(known), n=1, cutoff=0.0)
     return f"Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def check_number(
+    name: str,
+    value: float | None,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    at_most: float = LARGEST,
+) -> None:
+    """Refuse an argument that is NaN or out of bounds. None stands for one that is not given."""
+    if value is None or (above < value <= at_most and value >= max(at_least, -LARGEST)):
+        return
+    low = f"above {above:,g}" if above > -math.inf else f"at least {max(at_least, -LARGEST):,g}"
+    raise InputError(f"{name} must be {low} and at most {at_most:,g}, not {value:,g}.")

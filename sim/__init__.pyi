@@ -2,6 +2,7 @@ from .inputs.loads import read_base_load
 from .inputs.prices import read_prices
 from .inputs.sessions import read_sessions
 from .inputs.survey import fit_travel
+from .inputs.tariffs import read_tariff
 from .model import CoSimulation
 from .results import Results, load_results
 from .runner import run
@@ -10,13 +11,18 @@ from .scenario_file import read_scenario
 from .studies.compare import compare
 from .studies.hosting import hosting_capacity
 from .studies.papers import reproduce
+from .studies.schedule import schedule
 from .studies.sweep import sweep
+from .studies.tariff_capacity import design_capacity_tariff
+from .studies.tariff_dynamic import design_dynamic_tariff
 
 __all__ = [
     "CoSimulation",
     "Results",
     "Scenario",
     "compare",
+    "design_capacity_tariff",
+    "design_dynamic_tariff",
     "fit_travel",
     "hosting_capacity",
     "load_results",
@@ -24,7 +30,9 @@ __all__ = [
     "read_prices",
     "read_scenario",
     "read_sessions",
+    "read_tariff",
     "reproduce",
     "run",
+    "schedule",
     "sweep",
 ]

@@ -50,7 +50,7 @@ class Dispatch:
 
     def settle(self, bid_kw: Floats, cleared_kw: Floats, step: int) -> None:
         """Take what the OPF curtailed off the vehicles."""
-        for index in np.flatnonzero(np.abs(cleared_kw - bid_kw) > 1e-7):
+        for index in np.flatnonzero(np.abs(cleared_kw - bid_kw) > 1e-7).tolist():
             plugged = np.flatnonzero(self._fleet.station == index)
             self._stations[index].curtail(plugged, cleared_kw[index], step)
 

@@ -1,15 +1,14 @@
 """Runs a scenario from its first step to its results."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
+from ..grids.progress import Progress
 from .model import CoSimulation
 from .results import Results
 from .scenario import Scenario
 from .storage import ResultWriter
 from .summary import Summary
-
-Progress = Callable[[int, int], None]
 
 
 def run(

@@ -6,16 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..grids.default_day import default_day
-from .clock import Clock
+from .clock import A_MONDAY, Clock
 from .inputs.align import covered_span
 from .inputs.loads import read_shapes
 from .inputs.prices import read_prices
-from .inputs.tariffs import read_tariff
+from .inputs.tariffs import hourly_prices
 from .inputs.zones import zone_named
 from .market import Market
 from .scenario import BUILT_IN, PriceSettings, Scenario
-
-A_MONDAY = datetime.date(2024, 1, 1)
 
 
 class Series(NamedTuple):
@@ -71,7 +69,7 @@ def read_series(scenario: Scenario) -> Series:
     clock = Clock(date, scenario.days, scenario.warmup_days, zone)
 
     tariff = scenario.charging.tariff
-    rates = None if tariff is None else read_tariff(tariff, notes=notes)
+    rates = None if tariff is None else hourly_prices(tariff, notes)
     return Series(clock, Market(clock, day_ahead, real_time, rates), shapes, notes)
 
 

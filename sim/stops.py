@@ -70,7 +70,7 @@ class Stops:
     def candidates(self, vehicle: int, roads: Roads) -> Bools:
         """The open stations that a vehicle gets to above its minimum."""
         reach_km = roads.distance_km[self._fleet.node[vehicle], roads.station_node]
-        return self._board.open & (reach_km <= self.range_km(vehicle))
+        return np.asarray(self._board.open & (reach_km <= self.range_km(vehicle)))
 
     def choose(
         self, vehicle: int, roads: Roads, destination: int, candidates: Bools, step: int

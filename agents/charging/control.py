@@ -1,12 +1,13 @@
 """Running a strategy over a set of sessions."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ...grids.arrays import Floats, Ints
+from ...grids.progress import Progress
 from .battery import ROUNDING_KWH, stored_kwh
 from .check import check_covered, check_schedule, check_step
 from .sessions import Schedule, Sessions
@@ -21,7 +22,7 @@ def schedule_sessions(
     rng: np.random.Generator,
     *,
     receding: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Schedule:
     """The checked schedule that a strategy makes.
 
@@ -42,7 +43,7 @@ def _step_through(
     sessions: Sessions,
     site: Site,
     rng: np.random.Generator,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
 ) -> Floats:
     """Net kW by slot."""
     power_kw = np.zeros(sessions.offsets[-1])

@@ -102,7 +102,7 @@ class Sessions:
     def slot_step(self) -> Ints:
         """The step of each slot."""
         shift = self.first_step - self.offsets[:-1]
-        return np.arange(self.offsets[-1], dtype=np.int64) + shift[self.slot_session]
+        return np.asarray(np.arange(self.offsets[-1], dtype=np.int64) + shift[self.slot_session])
 
     @cached_property
     def slot_share(self) -> Floats:

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from ...grids.arrays import Floats
 
+CONTRACT_FLOOR = 0.3  # this share of the contracted power is billed in any case (Seo et al., eq. 6)
+
 
 @dataclass(frozen=True)
 class Site:

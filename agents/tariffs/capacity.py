@@ -4,13 +4,13 @@ An aggregator answers each tariff with its cheapest schedule. The regulator move
 hours about, and keeps its price levels and the number of hours at each.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from ...grids.arrays import Floats, Ints
+from ...grids.progress import Progress
 from .interrupt import stoppable
 from .search import Search
 from .station import Operator, Ties
@@ -69,7 +69,7 @@ def design_hours(
     population: int = 100,
     min_profit: float = -np.inf,
     ties: Ties = "even",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> HoursDesign:
     """Rearrange the hours of `tariff` for the lowest peak. Ctrl-C keeps the best so far."""
     levels, tiers, hours_at = np.unique(tariff, return_inverse=True, return_counts=True)

@@ -1,6 +1,5 @@
 """NSGA-II on the dynamic pricing problem, and the choice of one tariff from its front."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ from pymoo.operators.selection.tournament import TournamentSelection
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from ...grids.arrays import Floats, Ints
+from ...grids.progress import Progress
 from .interrupt import stoppable
 from .pricing import GENES, Pricing, Terms
 from .starts import GROUPS, Charges, Days, Moves
@@ -40,7 +40,7 @@ def design_prices(
     *,
     generations: int = 500,
     population: int = 200,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> DynamicDesign:
     """Search for three-tier prices and start times. Ctrl-C keeps the best so far."""
     takes_part = rng.random(len(charges.start_step)) < terms.participation
@@ -80,7 +80,7 @@ def _crowded_tournament(population: Any, pairs: Ints, **_: Any) -> Ints:
     rank, crowding = population.get("rank", "crowding")
     place = np.argsort(np.lexsort((-crowding, rank)))
     one, other = pairs.T
-    return np.where(place[one] < place[other], one, other)[:, np.newaxis]
+    return np.asarray(np.where(place[one] < place[other], one, other)[:, np.newaxis])
 
 
 def _compromise(pricing: Pricing, genes: Floats, generations: int) -> DynamicDesign:

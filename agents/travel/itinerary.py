@@ -83,7 +83,7 @@ class Itinerary:
             place=np.where(wanted, drawn.place[last], old.place),
             node=np.where(wanted, drawn.destination[last], old.node),
         )
-        return trips[wanted[trips["vehicle"]]]
+        return np.asarray(trips[wanted[trips["vehicle"]]])
 
     def _long_trips(self, depart_step: Ints) -> np.ndarray:
         """Long-distance vehicles go out on one day, and come back on the next."""

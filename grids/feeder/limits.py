@@ -47,7 +47,7 @@ class Limits:
 
     def excess(self, values: Floats) -> Floats:
         """How far each value lies past its limit. Negative inside it."""
-        return np.maximum(values - self.high, self.low - values)
+        return np.asarray(np.maximum(values - self.high, self.low - values))
 
     def slope(self, voltage: Complexes, weight: Floats) -> Complexes:
         """The weighted sum of the values changes by Re(slope · dV)."""

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import warnings
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
@@ -55,7 +56,7 @@ _rbts4 = cache(rbts4)  # a copy is ten times quicker than a new net
 def _named_net(name: str) -> pp.pandapowerNet:
     from pandapower import networks
 
-    makers = {
+    makers: dict[str, Callable[..., pp.pandapowerNet]] = {
         key: maker
         for key, maker in vars(networks).items()
         if inspect.isfunction(maker)

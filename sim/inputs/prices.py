@@ -11,7 +11,10 @@ from .source import Source, says, words
 from .timeline import in_order, interval_starts, time_columns, unfold_hours
 
 ROLES = ("time", "hour", "price", "node")
-PRICE = r"pric|preis|prix|pris|\b(l?b?mp|rrp|spp|smp|mcp|hoep|rate|tarif+|spot)\b|(/|per|pro|par) [km]wh"
+PRICE = (
+    r"pric|preis|prix|pris|\b(l?b?mp|rrp|spp|smp|mcp|hoep|rate|tarif+|spot)\b"
+    r"|(/|per|pro|par) [km]wh"
+)
 PART_OF_PRICE = r"congest|loss|\b(mcc|mlc|mce|mec|ghg)\b|volume"
 NOT_A_VALUE = r"\b(id|ptid|index|version|nbr|group|pos|code|column)\b|id$"
 NODE = r"node|name|zone|location|region|area|hub|point|bus|gebiet|knoten|noeud|ptid"

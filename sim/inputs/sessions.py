@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...grids.errors import InputError
+from .run_sessions import is_of_a_run, make_native, table_of_run
 from .source import Source, says
 from .stamps import Stamps, clock_seconds, holds_clock_times, holds_dates, read_stamps
 from .zones import in_zone
@@ -17,7 +18,8 @@ ENDS = {
         r"start|begin|debut|anfang|created|\b(from|von|in)\b",
     ),
     "departure": (
-        r"depart|abfahrt|plug(ged)? ?out|unplug|disconnect|absteck|aussteck|debranch|deconnex|leave",
+        r"depart|abfahrt|plug(ged)? ?out|unplug|disconnect|leave"
+        r"|absteck|aussteck|debranch|deconnex",
         r"\bend|ende\b|endtime|stop|finish|\b(fin|bis|to|out|until)\b",
     ),
 }
@@ -43,6 +45,7 @@ STATION = (
     r"(garage|evse|charger|charge ?point|cp) ?(id|name)?$|ladepunkt|ladestation|borne",
 )
 ROLES = (*ENDS, "arrival_time", "departure_time", "duration", "energy_kwh", *OPTIONAL, "station")
+PRIORITY_WORDS = {"high": "4", "mid": "2", "medium": "2", "normal": "2", "low": "0"}
 ENERGY_UNITS = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 MOST_USUAL_KWH = 200
 LONGEST_STAY = pd.Timedelta(days=366)
@@ -59,12 +62,16 @@ def read_sessions(
 ) -> pd.DataFrame:
     """A log's usable rows in the file's order, with the native columns that it has.
 
+    The `sessions` table of a run, or its folder, is read as a log too.
     `max_kw` is NaN where the log gives none. `attrs` says how the file was read, and counts the
     dropped rows by reason. `columns` maps native names to headers; `unit` is "kwh" or "wh". The
     rest is as in `read_prices`.
     """
     columns = {{"energy": "energy_kwh"}.get(k, k): v for k, v in (columns or {}).items()}
+    path = table_of_run(Path(path)) if Path(path).is_dir() else path
     source = Source(path, ROLES, columns, day_first=day_first, decimal=decimal)
+    if is_of_a_run(source):
+        make_native(source)
     arrival, departure = _stays(source, timezone)
     energy_kwh, unit = _energy_kwh(source, unit)
     table = pd.DataFrame({"arrival": arrival, "departure": departure, "energy_kwh": energy_kwh})
@@ -74,6 +81,8 @@ def read_sessions(
         found = [n for n in source.matching(pattern, unwanted) if n not in source.used.values()]
         found = [n for n in found if says(n, f"^{role.replace('_', ' ')}$")] or found
         if name := source.pick(role, [n for n in found if len(source.sample(n))], needed=False):
+            if role == "priority":
+                source.table[name] = source.table[name].str.lower().replace(PRIORITY_WORDS)
             table[role] = source.numbers(name) * (1e-3 if says(name, r"\bwh?\b") else 1.0)
             source.drop(
                 table[role].isna() & ~source.table[name].isin(["", "NA"]), f"no valid {role}"
@@ -82,7 +91,7 @@ def read_sessions(
     if name := source.pick("station", stations, needed=False):
         table["station"] = source.table[name]
 
-    for reason, is_unusable in _faults(table).items():
+    for reason, is_unusable in faults(table).items():
         source.drop(is_unusable, reason)
     table = table.loc[source.table.index].reset_index(drop=True)
     if empty := int((table["energy_kwh"] == 0).sum()):
@@ -91,7 +100,8 @@ def read_sessions(
     return table
 
 
-def _faults(table: pd.DataFrame) -> dict[str, pd.Series]:
+def faults(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """By reason: which rows of a native table cannot be scheduled."""
     stay = table["departure"] - table["arrival"]
     full = table.reindex(columns=["energy_kwh", *OPTIONAL])
     return {

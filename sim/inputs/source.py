@@ -15,7 +15,10 @@ from .table import read_table
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 DECORATION = r"[$€£¥₩¢\s'’]|(?i:[km]?wh?$|eur|usd|gbp|chf|ct|/)"
 # Spellings that no thousands separator could give.
-SURE_DECIMAL = r"^[-+]?0?{0}\d|\d{{4}}{0}\d+$|{0}(?:\d{{1,2}}|\d{{4,}})(?:[eE].*)?$|{1}\d{{3}}{0}|{1}\d{{3}}{1}"
+SURE_DECIMAL = (
+    r"^[-+]?0?{0}\d|\d{{4}}{0}\d+$|{0}(?:\d{{1,2}}|\d{{4,}})(?:[eE].*)?$"
+    r"|{1}\d{{3}}{0}|{1}\d{{3}}{1}"
+)
 NAMED_ROWS = 5
 
 

@@ -19,7 +19,8 @@ UTC_OFFSET_H = {
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
 }
 WEEKDAY = (
-    r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lun|mer|jeu|ven)[a-z]*|mardi|mar(?=\.? \d\d?\.? ?[a-z/]))"
+    r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lun|mer|jeu|ven)[a-z]*"
+    r"|mardi|mar(?=\.? \d\d?\.? ?[a-z/]))"
     r"\.?,?\s+"
 )
 DATE = (

@@ -1,6 +1,7 @@
 """Tariffs: a price for each hour of the day."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from ...agents.tariffs.named import TARIFFS
 from ...grids.arrays import Floats
 from ...grids.errors import InputError, did_you_mean
-from .prices import price_columns, price_unit
+from .prices import price_columns, price_unit, read_prices
 from .source import Source
 from .stamps import clock_seconds, holds_clock_times
 from .timeline import HOUR, date_columns
@@ -28,28 +29,45 @@ def is_tariff(name_or_path: str | Path) -> bool:
 
 
 def read_tariff(
-    name_or_path: str | Path,
-    *,
-    unit: str | None = None,
-    decimal: str | None = None,
-    notes: list[str] | None = None,
-) -> Floats:
-    """The 24 hourly prices per MWh of a named tariff, or of a table with `hour` and `price`."""
+    name_or_path: str | Path, *, unit: str | None = None, decimal: str | None = None
+) -> pd.Series:
+    """Prices per MWh by hour 0 to 23: a named tariff, or a table with `hour` and `price`."""
     if _is_name(name_or_path):
         if name_or_path not in TARIFFS:
             hint = did_you_mean(str(name_or_path).lower(), TARIFFS)
             raise InputError(f"{str(name_or_path)!r} is neither a file nor a tariff. {hint}")
-        return np.array(TARIFFS[str(name_or_path)], float)
+        return pd.Series(TARIFFS[str(name_or_path)], name="price", copy=True).rename_axis("hour")
     source = Source(name_or_path, (), decimal=decimal)
     if date_columns(source):
         source.refuse("it has dates, but a tariff has only the columns hour and price.")
     hours = _hours(source)
     price = source.pick("price", price_columns(source, [n for n in source.table if n not in hours]))
     assert price is not None
-    values = source.numbers(price).to_frame() * price_unit(source, price, unit)[0]
-    if notes is not None:
-        notes += source.notes
-    return np.asarray(by_hour(source, values)[price], float)
+    factor, unit = price_unit(source, price, unit)
+    prices = by_hour(source, source.numbers(price).to_frame("price") * factor)["price"]
+    prices.attrs = source.report(unit=unit, path=str(name_or_path))
+    return prices
+
+
+def read_prices_or_tariff(name_or_path: str | Path, **options: Any) -> pd.Series:
+    """Prices by time, or by hour of the day. `options` are those of `read_prices`."""
+    if not is_tariff(name_or_path):
+        return read_prices(name_or_path, **options)
+    return read_tariff(name_or_path, unit=options.get("unit"), decimal=options.get("decimal"))
+
+
+def hourly_prices(tariff: str | Path | pd.Series, notes: list[str]) -> Floats:
+    """The 24 prices of a tariff that may have been read already."""
+    prices = tariff if isinstance(tariff, pd.Series) else read_tariff(tariff)
+    if list(prices.index) != list(range(24)) or not np.isfinite(prices).all():
+        raise InputError("a tariff needs a price for each of the hours 0 to 23, in order.")
+    notes += prices.attrs.get("notes", ())
+    return np.array(prices, float)
+
+
+def tariff_csv(prices: Floats) -> str:
+    """A tariff as `read_tariff` reads it."""
+    return "hour,price\n" + "".join(f"{hour},{price}\n" for hour, price in enumerate(prices))
 
 
 def by_hour(source: Source, values: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,10 @@ from .source import Source, says, words
 from .stamps import Stamps, clock_seconds, holds_clock_times, holds_dates, read_stamps
 from .zones import in_zone, publisher_zone
 
-TIME = r"time|date|datum|zeit|heure|horodat|jour|\bday\b|\btag\b|start|begin|\b(ts|ds|dt|mtu|from|von)\b|period|unix|epoch"
+TIME = (
+    r"time|date|datum|zeit|heure|horodat|jour|\bday\b|\btag\b|start|begin"
+    r"|\b(ts|ds|dt|mtu|from|von)\b|period|unix|epoch"
+)
 ENDING = r"ending|\bend|end\b|endtime|\b(he|to|bis|fin|until)\b|ende\b|^settlementdate$"
 BEGINNING = r"beginn|start|\b(hb|from|von)\b|debut|anfang"
 HOUR = r"hour|\b(hr|he|hb|h)\b|stunde|heure|period"

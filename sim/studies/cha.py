@@ -1,10 +1,10 @@
 """The case study of Cha et al.: coordination, DLMPs and the choice of a station."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
+from ...grids.progress import Progress
 from ..results import Results
 from ..runner import run
 from ..scenario import Scenario
@@ -26,7 +26,7 @@ CASES = {
 DAWN_STEP, EVENING_STEP = 4 * 4, 19 * 4
 
 
-def reproduce(*, seed: int = 0, progress: Callable[[int, int], None] | None = None) -> Results:
+def reproduce(*, seed: int = 0, progress: Progress | None = None) -> Results:
     """Run the reference day with and without coordination, and routed by DLMP and by LMP."""
     runs = {}
     for name, changes in CASES.items():
@@ -134,9 +134,9 @@ def _choice_rows(choices: pd.DataFrame) -> list[dict[str, Any]]:
         note = f"Paper: {found}, on a map that it does not give. Ours: {ours}"
         markup = (shares * table["markup_per_mwh"]).sum()
         rows += [
-            row(f"Stops at CS7, routed by {signal}", None, 100 * shares["CS7"], "%", note),
+            row(f"Stops at the busiest station, by {signal}", None, 100 * shares.max(), "%", note),
             row(
-                f"DLMP above the LMP at the chosen buses, routed by {signal}",
+                f"DLMP above the LMP at the chosen buses, by {signal}",
                 None,
                 markup,
                 "per MWh",

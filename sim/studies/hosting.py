@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 import pandas as pd
 
 from ...grids.errors import InputError
+from ...grids.progress import Progress
 from ..results import Results
 from ..runner import summarize
 from ..scenario import MAX_VEHICLES, Scenario
@@ -46,7 +47,7 @@ def hosting_capacity(
     *,
     seeds: int = 3,
     tolerance: float = 0.02,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Results:
     """The largest `fleet.routine` with at most 1% of its energy unserved and no load shed.
 

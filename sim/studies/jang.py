@@ -1,6 +1,5 @@
 """The case studies of Jang et al.: 1,000 vehicles under an apartment complex's contract."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ...agents.charging.control import schedule_sessions
 from ...agents.charging.registry import make_strategy
 from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import Site
+from ...grids.progress import Progress
 from ..results import Results
 from .jang_complex import DAY_STEPS, HEAD_START_H, STEP_H, Complex
 from .rows import row
@@ -36,7 +36,7 @@ CALIBRATED = (
 def reproduce(
     *,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     assumptions: Complex | None = None,
 ) -> Results:
     """Run the four strategies under each contract, and find the largest fleet that each holds."""

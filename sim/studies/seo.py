@@ -1,7 +1,7 @@
 """Seo et al.: the two small cases, the planners against fleet size, and the risk of prices."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...agents.charging.strategy import Planner
 from ...agents.charging.v2g.optimal import Optimal
 from ...grids.arrays import Floats
 from ...grids.errors import InputError
+from ...grids.progress import Progress
 from ..results import Results
 from ..scenario import PriceSettings
 from .price_days import STEPS, PriceDays, price_days
@@ -31,7 +32,7 @@ NEEDS_PRICES = "Give --day-ahead and --real-time price files."
 def reproduce(
     *,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     day_ahead: str | Path | None = None,
     real_time: str | Path | None = None,
     node: str | None = None,
@@ -44,7 +45,9 @@ def reproduce(
         raise InputError("Give both a day-ahead and a real-time price file, or neither.")
     days = None
     if day_ahead and real_time:
-        days = price_days(PriceSettings(day_ahead=day_ahead, real_time=real_time, node=node))
+        days = price_days(
+            PriceSettings(day_ahead=str(day_ahead), real_time=str(real_time), node=node)
+        )
     assumed = assumptions or Assumptions()
     (rows_1, table_1), (rows_2, table_2) = case_1(), case_2()
     Optimal().plan(assumed.fleet(1, np.random.default_rng(seed)), assumed.site(1))  # compiles

@@ -6,13 +6,12 @@ import numpy as np
 
 from ...agents.charging.models import paper_models
 from ...agents.charging.sessions import Sessions
-from ...agents.charging.site import Site
+from ...agents.charging.site import CONTRACT_FLOOR, Site
 from ...agents.tariffs.named import TARIFFS
 from ...grids.arrays import Floats
 
 STEP_H = 0.25
 DAY_STEPS = 96
-CONTRACT_FLOOR = 0.3  # eq. 6: this share of the contracted power is billed in any case
 
 
 @dataclass(frozen=True, kw_only=True)

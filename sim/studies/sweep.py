@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ...grids.errors import InputError
+from ...grids.progress import Progress
 from ..results import Results
 from ..scenario import Scenario
 from ..scenario_file import override, scenario_toml, toml_value
@@ -30,7 +31,7 @@ def sweep(
     out: str | Path | None = None,
     format: str = "parquet",
     force: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Results:
     """Run every combination of `vary`, such as {"fleet.routine": [500, 1000]}, with each seed.
 

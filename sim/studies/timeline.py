@@ -25,14 +25,22 @@ class Timeline:
     kept: Ints  # counted from the origin
 
     @classmethod
-    def of(cls, arrival: pd.Series, departure: pd.Series, minutes: int, *, keep_idle: bool) -> Self:
-        """The steps from the first arrival to the last departure."""
+    def of(
+        cls,
+        arrival: pd.Series,
+        departure: pd.Series,
+        minutes: int,
+        *,
+        keep_idle: bool,
+        whole_hour: bool = False,
+    ) -> Self:
+        """The steps from the first arrival, or from its `whole_hour`, to the last departure."""
         if minutes not in STEP_MINUTES:
             choices = ", ".join(map(str, STEP_MINUTES))
             raise InputError(f"--step must divide an hour ({choices} minutes), not {minutes}.")
         step, first = pd.Timedelta(minutes=minutes).as_unit("us"), arrival.min().as_unit("us")
         clock = first.tz_localize(None)
-        origin = first - (clock - clock.floor(step))
+        origin = first - (clock - clock.floor("h" if whole_hour else step))
         start = np.floor(_count(arrival, origin, step)).astype(np.int64)
         end = np.maximum(np.ceil(_count(departure, origin, step)).astype(np.int64), start + 1)
         if (steps := max((end - start).sum(), keep_idle * end.max())) > MAX_STEPS:
@@ -72,4 +80,4 @@ def _union(start: Ints, end: Ints) -> Ints:
     start = np.maximum(start[order], np.concatenate(([0], end[:-1])))
     lengths = end - start
     shift = start - (np.cumsum(lengths) - lengths)
-    return np.arange(lengths.sum(), dtype=np.int64) + np.repeat(shift, lengths)
+    return np.asarray(np.arange(lengths.sum(), dtype=np.int64) + np.repeat(shift, lengths))

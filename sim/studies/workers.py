@@ -93,7 +93,7 @@ def _on_cluster(jobs: Mapping[int, Job], files: Files, address: str) -> Finished
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         # A task, unlike scattered data, is made again if the worker that holds it is lost.
-        sent = client.submit(dict, list(files.items()), pure=False)
+        sent: object = client.submit(dict, list(files.items()), pure=False)
         numbers = {client.submit(run_job, job, sent, pure=False): n for n, job in jobs.items()}
         for future in as_completed(numbers, loop=client.loop):
             try:

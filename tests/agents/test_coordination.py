@@ -24,7 +24,7 @@ def test_charging_leans_against_the_general_load():
 @pytest.mark.parametrize("seed", range(8))
 def test_it_matches_a_general_solver(seed):
     rng = np.random.default_rng(seed)
-    planned_kw = rng.random((3, 4)) ** 3 * (rng.random((3, 1)) > 0.2)
+    planned_kw = rng.random((3, 4)) ** 3
     load_kw, weight = rng.random(4) * (seed % 3), rng.choice([0.0, 1.0, 5.0])
     reference = minimize(
         lambda x: objective(x.reshape(3, 4), load_kw, weight),
@@ -33,6 +33,10 @@ def test_it_matches_a_general_solver(seed):
         constraints={"type": "eq", "fun": lambda x: (x.reshape(3, 4) - planned_kw).sum(axis=1)},
         tol=1e-12,
     )
-    smooth_kw = coordinate(planned_kw, load_kw, weight)
+    assert reference.success
+    # SLSQP stalls on a station with no plan, so only ours gets one.
+    *smooth_kw, idle_kw = coordinate(np.vstack([planned_kw, np.zeros(4)]), load_kw, weight)
+    smooth_kw = np.array(smooth_kw)
+    assert not idle_kw.any()
     np.testing.assert_allclose(smooth_kw.sum(axis=1), planned_kw.sum(axis=1), atol=1e-7)
     np.testing.assert_allclose(smooth_kw.ravel(), reference.x, atol=1e-4)

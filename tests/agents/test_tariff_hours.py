@@ -18,15 +18,10 @@ from gridlane.agents.tariffs.parking import (
 )
 from gridlane.agents.tariffs.search import SEARCHES, recount, swarm
 from gridlane.agents.tariffs.station import Operator
+from gridlane.sim.studies.park import paper_operator
 
 KEPCO = TARIFFS["kepco-summer"]
 HOURS_AT = np.array([10, 8, 6])
-HOUR = np.arange(96) // 4
-
-
-def paper_operator(place, rng, **options):
-    sessions = draw_parking(PARKINGS[place], rng, cut_at_midnight=True, **options)
-    return Operator(sessions, HOUR, 0.25, sell_ratio=1.3, efficiency=0.9, discomfort=200)
 
 
 def random_operator(rng, first_step=0):
@@ -130,7 +125,7 @@ def test_fewer_chargers_cap_the_peak(rng):
 @pytest.mark.parametrize(("place", "most_kw"), [("workplace", 3300), ("residential", 3000)])
 def test_designed_hours_shrink_the_papers_stations(place, most_kw, rng):
     operator = paper_operator(place, rng)
-    design = design_hours(operator, KEPCO, swarm, rng, iterations=150)
+    design = design_hours(operator, KEPCO, swarm, rng, iterations=600)
     assert operator.outcomes(KEPCO)[0, 0] == pytest.approx(10_000, rel=0.03)
     assert sorted(design.tariff) == sorted(KEPCO)
     assert np.abs(operator.schedule(design.tariff).net_kw(96)).max() <= most_kw

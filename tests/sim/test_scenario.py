@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from gridlane.sim import InputError, Scenario, read_scenario
+from gridlane.grids import InputError
+from gridlane.sim import Scenario, read_scenario
 from gridlane.sim.scenario_file import scenario_toml
 
 

@@ -46,7 +46,7 @@ def _ladder(problem: Problem) -> _Ladder:
 
     def level(gain_kwh: Floats) -> Floats:
         levels = (gain_kwh - problem.wanted_kwh) / rung_kwh
-        return np.round(np.where(sessions.max_kw > 0, levels, 0.0), 9)
+        return np.where(sessions.max_kw > 0, levels, 0.0).round(9)
 
     feeds = (sessions.discharge_kw >= sessions.max_kw * site.efficiency**2) & (sessions.max_kw > 0)
     start = np.floor(level(np.zeros(len(sessions))))
@@ -56,8 +56,8 @@ def _ladder(problem: Problem) -> _Ladder:
     bottom = np.where(feeds, np.minimum(np.ceil(level(problem.floor_kwh)), start), start)
     traits = np.column_stack([sessions.max_kw, feeds, top])
     kind = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
-    whole = (numbers.astype(np.int64) for numbers in (start, bottom, top, feeds))
-    return _Ladder(rung_kwh, *whole, kind)
+    first, lowest, highest, may_feed = np.array([start, bottom, top, feeds], np.int64)
+    return _Ladder(rung_kwh, first, lowest, highest, may_feed, kind)
 
 
 def _plan_moves(problem: Problem, ladder: _Ladder) -> tuple[Ints, Floats]:

@@ -55,7 +55,7 @@ class Program:
         status = self._highs.addCols(count, *bounds, len(kept), starts, rows[kept], values[kept])
         if status == highspy.HighsStatus.kError:
             raise RuntimeError("HiGHS refused a block of columns")
-        return first + own
+        return np.asarray(first + own)
 
     def bound_rows(self, rows: Ints, low: ArrayLike, high: ArrayLike) -> None:
         for row, bottom, top in zip(

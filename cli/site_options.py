@@ -1,6 +1,7 @@
-"""The options that settle what a table leaves open."""
+"""The options of the commands that read a site's tables."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -31,3 +32,15 @@ def parse_columns(texts: Sequence[str] | None) -> dict[str, str]:
         if "=" not in text:
             raise InputError(f"--column takes ROLE=HEADER, such as price=SMP, not {text!r}.")
     return {role.strip(): name.strip() for role, _, name in (t.partition("=") for t in texts or ())}
+
+
+MaxKw = Annotated[
+    float | None, typer.Option("--max-kw", help="The charger of each session that gives none.")
+]
+Step = Annotated[int, typer.Option("--step", help="Minutes in a step.")]
+BaseLoad = Annotated[
+    Path | None, typer.Option("--base-load", metavar="FILE", help="The site's other load.")
+]
+Wear = Annotated[float, typer.Option("--wear", help="Battery wear, per kWh moved in or out.")]
+Efficiency = Annotated[float, typer.Option("--efficiency", help="Each way, from 0 to 1.")]
+SellRatio = Annotated[float, typer.Option("--sell-ratio", help="Selling over buying price.")]

@@ -1,0 +1,72 @@
+"""One set of answers to what files leave open, for all the files of a command."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...grids.errors import InputError, did_you_mean
+from . import loads, prices, sessions
+from .source import words
+from .table import read_table
+from .tariffs import read_prices_or_tariff, read_tariff
+
+ROLES = (*sessions.ROLES, "energy", *prices.ROLES, *loads.ROLES)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The arguments of the `read_` functions. Each file takes those that concern it."""
+
+    timezone: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    day_first: bool | None = None
+    decimal: str | None = None
+    energy_unit: str | None = None
+    price_unit: str | None = None
+    node: str | None = None
+
+    def __post_init__(self) -> None:
+        for role in self.columns.keys() - ROLES:
+            raise InputError(f"{role!r} is no role of a column. {did_you_mean(role, ROLES)}")
+
+    def sessions(self, path: str | Path) -> pd.DataFrame:
+        options = self._options((*sessions.ROLES, "energy"))
+        return sessions.read_sessions(path, unit=self.energy_unit, **options)
+
+    def prices(self, name_or_path: str | Path, *, beside: Path | None = None) -> pd.Series:
+        """`beside` is a base load, whose time columns have the same roles as those of prices."""
+        options = self._options(prices.ROLES)
+        if beside:
+            options["columns"] = {
+                role: name
+                for role, name in options["columns"].items()
+                if role not in loads.ROLES or _has(name_or_path, name) or not _has(beside, name)
+            }
+        return read_prices_or_tariff(name_or_path, node=self.node, unit=self.price_unit, **options)
+
+    def tariff(self, name_or_path: str | Path) -> pd.Series:
+        return read_tariff(name_or_path, unit=self.price_unit, decimal=self.decimal)
+
+    def base_load(self, path: str | Path) -> pd.Series:
+        options = self._options(loads.ROLES)
+        options["columns"] = {
+            role: name
+            for role, name in options["columns"].items()
+            if role not in prices.ROLES or _has(path, name)
+        }
+        return loads.read_base_load(path, **options)
+
+    def _options(self, roles: Collection[str]) -> dict[str, Any]:
+        return {
+            "timezone": self.timezone,
+            "columns": {role: name for role, name in self.columns.items() if role in roles},
+            "day_first": self.day_first,
+            "decimal": self.decimal,
+        }
+
+
+def _has(path: str | Path, header: str) -> bool:
+    return Path(path).is_file() and words(header) in map(words, read_table(path))

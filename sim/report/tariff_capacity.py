@@ -1,0 +1,68 @@
+"""The report of `gridlane tariff capacity`: which hours lower the peak, and who pays for it?"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .charts import points
+from .page import Chart, Fact, Page, Section
+from .site_load import around_peak, before_and_after, power_chart, tariff_chart
+
+if TYPE_CHECKING:
+    from ..results import Results
+
+TIES_COLUMNS = {
+    "case": "Station",
+    "tariff": "Tariff",
+    "peak_even_kw": "Peak, spread evenly (kW)",
+    "peak_earliest_kw": "Peak, as early as possible (kW)",
+    "profit": "Profit",
+}
+HEADLINE = (
+    ("Peak before", "peak_kw_before", "kW"),
+    ("Peak, designed hours", "peak_kw", "kW"),
+    ("Aggregator's profit before", "profit_before", ""),
+    ("Aggregator's profit after", "profit", ""),
+    ("Unseen days: peak before", "unseen_peak_kw_before", "kW"),
+    ("Unseen days: peak after", "unseen_peak_kw", "kW"),
+)
+
+
+def page(results: "Results") -> Page:
+    summary = results.summary
+    headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE if key in summary]
+    title = f"Time-of-use hours for {summary['sessions']:,} sessions"
+    return Page(title, headline, _sections(results))
+
+
+def _sections(results: "Results") -> Iterator[Section]:
+    near = around_peak(results.load, results.load["ev_before_kw"])
+    yield Section(
+        "tariff",
+        "The hours, and the load that they bring",
+        "The prices and their numbers of hours stay as they were. The load is shown around its old "
+        "peak; below zero, vehicles feed back.",
+        tariff_chart(results.hours),
+        beside={"load": power_chart(near["time"], before_and_after(near), "Time")},
+    )
+    yield ties_section(results.ties)
+    text = "Profit is the aggregator's sales less its purchases and wear, before what drivers pay."
+    yield Section("profit", "Peak against profit", text, profit_chart(results.tried, results.ties))
+
+
+def ties_section(ties: pd.DataFrame) -> Section:
+    text = (
+        "Both schedules cost the aggregator the same. The difference between the two peaks comes "
+        "from the rule for equal costs, not from the tariff."
+    )
+    table = ties.filter(list(TIES_COLUMNS)).rename(columns=TIES_COLUMNS)
+    return Section("ties", "How much comes from the rule for equal costs", text, table=table)
+
+
+def profit_chart(tried: pd.DataFrame, ties: pd.DataFrame) -> Chart:
+    groups = {"Tried": tried[~tried["on_front"]], "Best trade-offs": tried[tried["on_front"]]}
+    series = {name: (each["peak_kw"], each["profit"]) for name, each in groups.items()}
+    for each in ties.itertuples():
+        series[each.tariff.capitalize()] = [each.peak_even_kw], [each.profit]
+    return points(series, "Peak (kW)", "Profit (money)")

@@ -1,0 +1,197 @@
+"""One site's sessions under one strategy, beside charging on arrival."""
+
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...agents.charging import metrics
+from ...agents.charging.capacity import vehicles_held
+from ...agents.charging.control import schedule_sessions
+from ...agents.charging.registry import make_strategy
+from ...agents.charging.rules import Asap
+from ...agents.charging.sessions import Schedule, Sessions
+from ...agents.charging.site import CONTRACT_FLOOR, Site
+from ...agents.charging.strategy import Planner, Strategy
+from ...grids.arrays import Floats
+from ...grids.errors import InputError, check_number
+from ...grids.progress import Progress
+from ..inputs.align import on_steps
+from ..inputs.loads import read_base_load
+from ..inputs.tariffs import read_prices_or_tariff
+from ..results import Results
+from .log import Log, SessionsLike
+
+MOST_COPIES = 32  # of the log, in the search for the most sessions that fit
+
+
+def schedule(
+    sessions: SessionsLike,
+    strategy: str | Strategy,
+    prices: str | Path | pd.Series,
+    *,
+    limit_kw: float | None = None,
+    export_limit_kw: float | None = None,
+    base_load: str | Path | pd.Series | None = None,
+    demand_charge_per_kw: float = 0.0,
+    past_peak_kw: float = 0.0,
+    contract_kw: float = 0.0,
+    wear_per_kwh: float = 0.0,
+    efficiency: float = 1.0,
+    sell_ratio: float = 1.0,
+    step_minutes: int = 15,
+    max_kw: float | None = None,
+    km_per_kwh: float = 5.5,
+    receding: bool = False,
+    capacity: bool = False,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Results:
+    """Schedule one site. Inputs are files, or what the `read_` functions return.
+
+    Args:
+        prices: per MWh. Also a tariff's name.
+        limit_kw: on the base load and the vehicles together.
+        demand_charge_per_kw: charged once, on the highest of the site's peak, `past_peak_kw` and
+            30% of `contract_kw`.
+        sell_ratio: the selling price over the buying price.
+        max_kw: the charger of each session that gives none.
+        km_per_kwh: turns unserved energy into range.
+        receding: a V2G planner plans again at each step, and sees no future arrival.
+        capacity: also find the most sessions like these that `limit_kw` can hold.
+    """
+    amounts = {
+        "limit_kw": limit_kw,
+        "export_limit_kw": export_limit_kw,
+        "demand_charge_per_kw": demand_charge_per_kw,
+        "past_peak_kw": past_peak_kw,
+        "contract_kw": contract_kw,
+        "wear_per_kwh": wear_per_kwh,
+        "sell_ratio": sell_ratio,
+        "km_per_kwh": km_per_kwh,
+    }
+    for name, value in amounts.items():
+        check_number(name, value, at_least=0)
+    if capacity and limit_kw is None:
+        raise InputError("--capacity needs the limit that the sessions must fit under: --limit-kw.")
+    control = make_strategy(strategy) if isinstance(strategy, str) else strategy
+    log = Log.of(
+        sessions,
+        max_kw=max_kw,
+        step_minutes=step_minutes,
+        efficiency=efficiency,
+        keep_idle=base_load is not None,
+    )
+    if not isinstance(prices, pd.Series):
+        prices = read_prices_or_tariff(prices)
+    site = Site.of(
+        series_on(log, prices, "prices"),
+        base_kw=base_kw_on(log, base_load),
+        limit_kw=np.inf if limit_kw is None else limit_kw,
+        export_limit_kw=np.inf if export_limit_kw is None else export_limit_kw,
+        step_h=log.step_h,
+        efficiency=efficiency,
+        sell_ratio=sell_ratio,
+        wear_per_kwh=wear_per_kwh,
+        demand_charge_per_kw=demand_charge_per_kw,
+        billed_peak_kw=max(past_peak_kw, CONTRACT_FLOOR * contract_kw),
+    )
+
+    rng = np.random.default_rng(seed)
+    held = _most_held(control, log.sessions, site, seed, receding) if capacity else {}
+    found = schedule_sessions(
+        control, log.sessions, site, rng, receding=receding, progress=progress
+    )
+    on_arrival = schedule_sessions(Asap(), log.sessions, site, rng)
+    figures, usual = log.figures(found, site), log.figures(on_arrival, site)
+    by_session = _session_table(log, found, site, km_per_kwh)
+    if isinstance(control, Planner) and not receding:
+        log.notes.append("The plan knows every arrival ahead of time. --receding plans without.")
+    summary = {
+        "strategy": strategy if isinstance(strategy, str) else type(strategy).__name__,
+        **figures,
+        "limit_kw": limit_kw,
+        "step_minutes": step_minutes,
+        "asap": {name: usual[name] for name in ("cost", "objective", "peak_kw", "papr")},
+        "soc_shortfall": by_session["soc_shortfall"].mean(),
+        "lost_range_km": by_session["lost_range_km"].mean(),
+        **held,
+        "warnings": _warnings(figures, found, site, control),
+        "notes": log.notes,
+    }
+    load = log.load_table(
+        price=site.price_per_mwh,
+        base_kw=site.base_kw,
+        ev_kw=found.net_kw(site.steps),
+        ev_asap_kw=on_arrival.net_kw(site.steps),
+    )
+    tables = {"schedule": log.schedule_table(found), "sessions": by_session, "load": load}
+    return Results("schedule", summary, tables, seed=seed)
+
+
+def series_on(log: Log, series: pd.Series, what: str) -> Floats:
+    """A series at each step of a log, which takes over the series' notes."""
+    log.notes.extend(series.attrs.get("notes", ()))
+    values = on_steps(series.sort_index(), log.timeline.starts, log.timeline.step, what=what)
+    for time in log.timeline.starts[~np.isfinite(values)]:
+        raise InputError(f"{what} has no number for {time:%Y-%m-%d %H:%M}.")
+    return values
+
+
+def base_kw_on(log: Log, base_load: str | Path | pd.Series | None) -> Floats:
+    if base_load is None:
+        return np.zeros(len(log.timeline.kept))
+    series = base_load if isinstance(base_load, pd.Series) else read_base_load(base_load)
+    return series_on(log, series, "the base load")
+
+
+def _session_table(log: Log, found: Schedule, site: Site, km_per_kwh: float) -> pd.DataFrame:
+    sessions = log.sessions
+    has_battery = log.table.reindex(columns=["capacity_kwh"])["capacity_kwh"].notna()
+    return log.table.filter(["arrival", "departure", "station"]).assign(
+        session=sessions.id,
+        priority=sessions.priority,
+        max_kw=sessions.max_kw,
+        wanted_kwh=sessions.energy_kwh,
+        served_kwh=metrics.served_kwh(found, site),
+        unserved_kwh=metrics.unserved_kwh(found, site),
+        unreachable_kwh=metrics.unreachable_kwh(sessions, site),
+        soc_shortfall=np.where(has_battery, metrics.soc_shortfall(found, site), np.nan),
+        lost_range_km=metrics.lost_range_km(found, site, km_per_kwh * sessions.capacity_kwh),
+        relative_duration=metrics.relative_duration(found, site),
+        cost=metrics.session_cost(found, site),
+    )
+
+
+def _most_held(
+    control: Strategy, sessions: Sessions, site: Site, seed: int, receding: bool
+) -> dict[str, float]:
+    """Smaller fleets are a random part of the log, and larger ones repeat it."""
+    rng = np.random.default_rng(seed)
+    rows = np.tile(rng.permutation(len(sessions)), MOST_COPIES)
+
+    def fleet_of(count: int) -> Sessions:
+        return replace(sessions[rows[:count]], id=np.arange(count))
+
+    held = vehicles_held(
+        deepcopy(control), fleet_of, site, rng, at_most=len(rows), receding=receding
+    )
+    return {"sessions_held": held, "times_the_log_held": held / len(sessions)}
+
+
+def _warnings(figures: dict[str, Any], found: Schedule, site: Site, control: Strategy) -> list[str]:
+    warnings = []
+    if count := np.count_nonzero(metrics.unserved_kwh(found, site)):
+        warnings.append(f"{figures['unserved_kwh']:,.1f} kWh was withheld from {count:,} sessions.")
+    if count := np.count_nonzero(metrics.unreachable_kwh(found.sessions, site)):
+        warnings.append(
+            f"{count:,} sessions want more than their charger, stay and battery allow. Their "
+            f"targets were lowered by {figures['unreachable_kwh']:,.1f} kWh in all."
+        )
+    if over := np.count_nonzero(metrics.load_kw(found, site) > site.limit_kw + 1e-4):
+        cause = "the base load alone does" if control.heeds_limit else "the strategy ignores it"
+        warnings.append(f"The site passes its limit for {over * site.step_h:,g} h: {cause}.")
+    return warnings
