@@ -27,11 +27,12 @@ ALGORITHMS: Mapping[str, tuple[Any, type]] = {
 }
 
 
-class OwnCosts(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Rewards a choice of a station for its own cost, in cost units, less the lowest posted.
+class CausedCosts(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Rewards a choice of a station for what it causes, in cost units, less the lowest posted.
 
-    What an earlier choice turns out to cost goes into `late_rewards`, for the learner to add to
-    that choice. Left in the present step, it would drown the signal of both.
+    What an earlier choice turns out to cost, to itself and to those who queue behind it, goes into
+    `late_rewards`, for the learner to add to that choice. Left in the present step, it would drown
+    the signal of both.
     """
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -39,7 +40,8 @@ class OwnCosts(gymnasium.Wrapper[Any, Any, Any, Any]):
         unit, costs = env.cost_unit, env.offered.stop_cost(env.decision.board)
         lowest = costs[env.offered.reachable].min()
         observation, reward, terminated, truncated, info = env.step(action)
-        info["late_rewards"] = [(age, -extra / unit) for age, extra in info["settled"]]
+        late = *info["settled"], *info["imposed"]
+        info["late_rewards"] = [(age, -extra / unit) for age, extra in late]
         own = reward + info["cost"] - info["posted_cost"]
         return observation, float(own + lowest) / unit, terminated, truncated, info
 
@@ -58,7 +60,7 @@ class Sb3Learner:
         self._name, self._seed = name, seed
         self._settles_late = name == "station-choice"
         if self._settles_late:
-            envs = [OwnCosts(env) for env in envs]
+            envs = [CausedCosts(env) for env in envs]
         copies = DummyVecEnv([partial(envs.__getitem__, i) for i in range(len(envs))])
         self._env: Any = copies.envs[0].unwrapped
         self._shared = isinstance(self._env, ChoosingEnv)

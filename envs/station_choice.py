@@ -76,7 +76,8 @@ class StationChoiceEnv(ChoosingEnv):
             self.model = planned.again(2 * int(rng.integers(2**61)) + self._held_out)
             self._choices: Generator[Decision, int, None] = self.model.choices()
             self._made: list[Decision] = []
-            self._open: dict[int, float] = {}  # what has been billed, by position in `_made`
+            # By position in `_made`: what has been billed, and the choices ahead at its station.
+            self._open: dict[int, tuple[float, list[int]]] = {}
             self._cost = 0.0
             going = self._answer(None)
             while going and self.decision.step < self.model.world.clock.first_step:
@@ -89,24 +90,23 @@ class StationChoiceEnv(ChoosingEnv):
         )
 
     def _act(self, action: int) -> Info:
-        decision = self.decision
+        decision, made = self.decision, self._made
         posted = float(self.offered.stop_cost(decision.board)[action])
-        self._open[len(self._made)] = posted
-        self._made.append(decision)
+        ahead = [each for each in self._open if made[each].station == action]
+        self._open[len(made)] = posted, ahead
+        made.append(decision)
         going = self._answer(action)
-        settled = []
+        settled, imposed = [], []
         if not going or self.decision.step != decision.step:
-            settled = [
-                (
-                    len(self._made) - 1 - position,
-                    self._made[position].cost - self._open.pop(position),
-                )
-                for position in list(self._open)
-                if self._made[position].done
-            ]
+            newest = len(made) - 1
+            for position in [each for each in self._open if made[each].done]:
+                billed, ahead = self._open.pop(position)
+                settled.append((newest - position, made[position].cost - billed))
+                wait = made[position].wait_h * decision.board.time_value_per_h
+                imposed += [(newest - each, wait / len(ahead)) for each in ahead if wait]
         cost = posted + sum(extra for _, extra in settled)
         self._cost += cost
-        info: Info = {"cost": cost, "posted_cost": posted, "settled": settled}
+        info: Info = {"cost": cost, "posted_cost": posted, "settled": settled, "imposed": imposed}
         if not going:
             info["metrics"] = self._metrics()
         return info

@@ -88,7 +88,7 @@ TASKS: Mapping[str, Task] = {
             "random": at_random,
             **{name: _routed_by(name) for name in ("nearest", "cheapest", "greedy")},
         },
-        steps=40_000,
+        steps=80_000,
         episodes=20,
         discount=0.0,  # each choice is credited with all that it turns out to cost
         envs=2,

@@ -193,7 +193,7 @@ class RoutingSettings(Section):
     """The choice of a station for a fast charge."""
 
     policy: str = key(
-        "q-learning",
+        "trained",
         '"trained", "q-learning", "optimal", "greedy", "cheapest", "nearest", or a folder',
     )
     price: PriceSignal = key("dlmp", "The posted price that drivers compare")

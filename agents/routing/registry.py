@@ -15,7 +15,9 @@ RULES: Mapping[str, Callable[[], RoutingPolicy]] = {
     "cheapest": Cheapest,
     "nearest": Nearest,
 }
-SHIPPED = {name: Path(__file__).parent / "data" / f"{name}.json" for name in ("q-learning",)}
+SHIPPED = {
+    name: Path(__file__).parent / "data" / f"{name}.json" for name in ("trained", "q-learning")
+}
 
 
 def load_policy(name_or_folder: str | Path) -> RoutingPolicy:

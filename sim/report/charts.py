@@ -17,6 +17,7 @@ SPIKE = 5  # times the usual range of values
 def chart(traces: Sequence[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
     """Any traces, on titled axes. `xaxis` and `yaxis` in `layout` add to the axes' settings."""
     axis = {"gridcolor": "#E8EAED", "zerolinecolor": "#C8CCD2", "automargin": True}
+    axis |= {"exponentformat": "power", "minexponent": 6}
     return {
         "data": list(traces),
         "layout": {
