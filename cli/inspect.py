@@ -21,7 +21,9 @@ def inspect(
     file: Annotated[Path, typer.Argument(help="A table, a feeder or a road network.")],
     kind: Annotated[
         str | None,
-        typer.Option(help="sessions, prices, tariff, load, travel, feeder or roads."),
+        typer.Option(
+            help="sessions, prices, tariff, load, shapes, models, travel, feeder or roads."
+        ),
     ] = None,
     node: Node = None,
     timezone: Timezone = None,

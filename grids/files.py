@@ -3,8 +3,8 @@
 import codecs
 import gzip
 import io
+import re
 import zipfile
-import zlib
 from pathlib import Path
 
 from .errors import InputError
@@ -32,7 +32,9 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     try:
         data = _unpacked(path, data, limit)
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except Exception as error:  # each way of packing has errors of its own
         raise InputError(f"{path} is cut short or damaged: {error}") from None
     if not data.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
         raise InputError(f"{path} is empty.")
@@ -48,11 +50,20 @@ def decode(path: Path, data: bytes, notes: list[str]) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace") if encoding == "utf-8" else "\0"
+        text = _repaired(data) if encoding.startswith("utf-8") else "\0"
         notes.append(f"{path.name} is not UTF-8, and was read as Windows-1252.")
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged.")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _repaired(data: bytes) -> str:
+    """Windows-1252 throughout, or only for the stray bytes of a file that is mostly UTF-8."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if 2 * len(stray.findall(text)) > len(re.findall(r"[^\0-\x7f]", text)):
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    return stray.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _unpacked(path: Path, data: bytes, limit: int) -> bytes:

@@ -12,13 +12,14 @@ from .timeline import (
     date_columns,
     in_order,
     interval_starts,
+    join_dates,
     time_columns,
     unfold_hours,
     usual_step,
 )
 
 ROLES = ("time", "hour", "power")
-LOAD = r"power|load|demand|leistung|last\b|puissance|consum|consomm|verbrauch|\b[km]?wh?\b"
+LOAD = r"power|load|demand|usage|leistung|last\b|puissance|consum|consomm|verbrauch|\b[km]?wh?\b"
 KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 
 
@@ -35,16 +36,20 @@ def read_base_load(
     `columns` names the header for "time", "hour" or "power". The rest is as in `read_prices`.
     """
     source = Source(path, ROLES, columns, day_first=day_first, decimal=decimal)
+    join_dates(source)
     unfold_hours(source, "power")
     numeric = _value_columns(source)
     found = source.matching(LOAD, rf"{PRICE}|reactive|blind|var\b", numeric)
     name = source.pick("power", found or source.matching("", PRICE, numeric))
     assert name is not None
     units = [unit + h for unit in KILO for h in ("", "h")]
-    texts = (name, *source.sample(name)[:1], source.title)
+    texts = source.unit_texts(name)
     unit = next((u for text in texts for u in units if says(text, rf"\b{u}\b")), None)
     if unit is None:
         source.refuse(f"{name!r} gives no unit. Put one in the header, such as power_kw.")
+    in_cells = source.table[name].str.lower().str.extract(r"([km]?wh?)$")[0].dropna()
+    for row in in_cells.index[in_cells != unit][:1]:
+        source.refuse(f"{source.table[name][row]!r} is not in the unit of its column.", row)
     values = source.numbers(name).to_frame("power_kw") * KILO[unit.removesuffix("h")]
     power_kw = in_order(source, interval_starts(source, timezone), values, "load")["power_kw"]
     if unit.endswith("h"):
@@ -58,7 +63,9 @@ def read_shapes(
 ) -> pd.DataFrame:
     """Columns of factors, by the start of their interval or, with no dates, by hour 0 to 23."""
     source = Source(path, ROLES, day_first=day_first)
-    names = [name for name in source.table if name not in time_columns(source)]
+    join_dates(source)
+    when = time_columns(source)
+    names = [name for name in source.table if name not in when]
     names = [name for name in names if len(source.sample(name)) and not says(name, "^column")]
     if not names:
         source.refuse("it has no column of factors beside its times.")

@@ -8,17 +8,19 @@ import pandas as pd
 
 from ...grids.errors import InputError
 from .source import Source, says, words
-from .timeline import in_order, interval_starts, time_columns, unfold_hours
+from .timeline import in_order, interval_starts, join_dates, time_columns, unfold_hours
 
 ROLES = ("time", "hour", "price", "node")
 PRICE = (
     r"pric|preis|prix|pris|\b(l?b?mp|rrp|spp|smp|mcp|hoep|rate|tarif+|spot)\b"
-    r"|(/|per|pro|par) [km]wh"
+    r"|(/|per|pro|par) [km]wh|^value \w+ vat$"
 )
 PART_OF_PRICE = r"congest|loss|\b(mcc|mlc|mce|mec|ghg)\b|volume"
 NOT_A_VALUE = r"\b(id|ptid|index|version|nbr|group|pos|code|column)\b|id$"
 NODE = r"node|name|zone|location|region|area|hub|point|bus|gebiet|knoten|noeud|ptid"
 CENTS = r"\b(c|ct|cts|cents?|centimes?|p|pence|ore|rp)\b|¢"
+WITH_VAT = r"\b(vat|mwst|ttc|brutto)\b"
+LEAST_PER_MWH = 2  # prices that all lie below are more likely per kWh
 UNITS = {"per-mwh": 1.0, "per-kwh": 1000.0, "cents-per-kwh": 10.0}
 
 
@@ -43,6 +45,7 @@ def read_prices(
         decimal: "." or ",", where the file leaves that open.
     """
     source = Source(path, ROLES, columns, day_first=day_first, decimal=decimal)
+    join_dates(source)
     unfold_hours(source, "price")
     when = time_columns(source)
     others = [name for name in source.table if name not in when]
@@ -54,10 +57,12 @@ def read_prices(
     node = None if node is None else str(node)
     if len(candidates) > 1 and "price" not in source.given:
         # A wide table has a column for each node.
-        candidates, node = [_match(source, node, candidates)], None
+        candidates, node = [match_node(source, node, candidates)], None
     price = source.pick("price", candidates)
     assert price is not None
-    _keep_node(source, node, [source.given["node"]] if "node" in source.given else labels, when)
+    if named := source.pick("node", [], needed=False):
+        labels = [named]
+    _keep_node(source, node, labels, when)
 
     factor, unit = price_unit(source, price, unit)
     values = (source.numbers(price) * factor).to_frame("price")
@@ -83,13 +88,15 @@ def price_unit(source: Source, name: str, unit: str | None) -> tuple[float, str]
     """The factor to a price per MWh, and the unit's name."""
     if unit is not None and unit not in UNITS:
         raise InputError(f"the unit of prices must be one of {', '.join(UNITS)}, not {unit!r}.")
-    in_columns = [source.sample(each) for each in (name, *source.matching("unit|einheit"))]
-    for text in (name, *(cells.iloc[0] for cells in in_columns if len(cells)), source.title):
+    for text in source.unit_texts(name):
         if unit is None and says(text, r"\bkwh\b"):
             unit = "cents-per-kwh" if says(text, CENTS) else "per-kwh"
         elif unit is None and says(text, r"\bmwh"):
             unit = "per-mwh"
-    if unit is None and not says(name, r"^price$|\bl?b?mp\b|rrp") and not source.matching("lmp"):
+    if unit is None and says(name, WITH_VAT):
+        source.refuse(f"{name!r} is a retail price with no unit. Give one with --price-unit.")
+    is_known = says(name, r"^price$|\bl?b?mp\b|rrp") or source.matching("lmp")
+    if unit is None and (not is_known or 0 < source.numbers(name).abs().max() < LEAST_PER_MWH):
         source.notes.append(f"{name!r} gives no unit, and was read as per MWh. See --price-unit.")
     return UNITS[unit or "per-mwh"], unit or "per-mwh"
 
@@ -120,7 +127,7 @@ def _keep_node(
             any(node.casefold() in cell.casefold() for cell in column_of)
             or node.casefold() not in about
         ):
-            chosen = _match(
+            chosen = match_node(
                 source, node, [c for n in ranked for c in column_of if column_of[c] == n]
             )
             source.used["node"] = column_of[chosen]
@@ -131,10 +138,11 @@ def _keep_node(
     for name in ranked:
         nodes = [cell for cell in table[name].unique() if cell]
         if len(nodes) > 1 and (len(repeated) > len(table) / 2 or says(name, NODE)):
-            _match(source, None, nodes)
+            match_node(source, None, nodes)
 
 
-def _match(source: Source, node: str | None, names: Sequence[str]) -> str:
+def match_node(source: Source, node: str | None, names: Sequence[str]) -> str:
+    """The one name that `node` is, or is a part of."""
     wanted = (node or "").casefold().strip()
     found = [name for name in names if name.casefold() == wanted] or [
         name for name in names if wanted in name.casefold()

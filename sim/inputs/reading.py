@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ...grids.errors import InputError, did_you_mean
-from . import loads, prices, sessions
+from . import loads, prices, sessions, tariffs
 from .source import words
 from .table import read_table
-from .tariffs import read_prices_or_tariff, read_tariff
 
 ROLES = (*sessions.ROLES, "energy", *prices.ROLES, *loads.ROLES)
 
@@ -39,25 +38,47 @@ class Reading:
     def prices(self, name_or_path: str | Path, *, beside: Path | None = None) -> pd.Series:
         """`beside` is a base load, whose time columns have the same roles as those of prices."""
         options = self._options(prices.ROLES)
+        if beside is None and "power" in self.columns:
+            raise InputError("--column power is for a base load, but there is none.")
         if beside:
             options["columns"] = {
                 role: name
                 for role, name in options["columns"].items()
                 if role not in loads.ROLES or _has(name_or_path, name) or not _has(beside, name)
             }
-        return read_prices_or_tariff(name_or_path, node=self.node, unit=self.price_unit, **options)
+        return tariffs.read_prices_or_tariff(
+            name_or_path, node=self.node, unit=self.price_unit, **options
+        )
 
     def tariff(self, name_or_path: str | Path) -> pd.Series:
-        return read_tariff(name_or_path, unit=self.price_unit, decimal=self.decimal)
+        columns, notes = self._own_columns(name_or_path, tariffs.ROLES, loads.ROLES)
+        tariff = tariffs.read_tariff(
+            name_or_path,
+            node=self.node,
+            columns=columns,
+            unit=self.price_unit,
+            decimal=self.decimal,
+        )
+        return _with_notes(tariff, notes)
 
     def base_load(self, path: str | Path) -> pd.Series:
-        options = self._options(loads.ROLES)
-        options["columns"] = {
-            role: name
-            for role, name in options["columns"].items()
-            if role not in prices.ROLES or _has(path, name)
-        }
-        return loads.read_base_load(path, **options)
+        columns, notes = self._own_columns(path, loads.ROLES, prices.ROLES)
+        options = self._options(()) | {"columns": columns}
+        return _with_notes(loads.read_base_load(path, **options), notes)
+
+    def _own_columns(
+        self, path: str | Path, roles: Collection[str], shared: Collection[str]
+    ) -> tuple[dict[str, str], list[str]]:
+        """A header for a `shared` role may be meant for another file. A note then says so."""
+        columns, notes = {}, []
+        for role, name in self._options(roles)["columns"].items():
+            if role not in shared or _has(path, name):
+                columns[role] = name
+            else:
+                notes.append(
+                    f"{Path(path).name} has no {name!r}, so --column {role} is not for it."
+                )
+        return columns, notes
 
     def _options(self, roles: Collection[str]) -> dict[str, Any]:
         return {
@@ -66,6 +87,11 @@ class Reading:
             "day_first": self.day_first,
             "decimal": self.decimal,
         }
+
+
+def _with_notes(series: pd.Series, notes: list[str]) -> pd.Series:
+    series.attrs["notes"] = [*series.attrs.get("notes", ()), *notes]
+    return series
 
 
 def _has(path: str | Path, header: str) -> bool:

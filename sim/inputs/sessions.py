@@ -7,8 +7,9 @@ import pandas as pd
 
 from ...grids.errors import InputError
 from .run_sessions import is_of_a_run, make_native, table_of_run
-from .source import Source, says
+from .source import BLANKS, Source, says, words
 from .stamps import Stamps, clock_seconds, holds_clock_times, holds_dates, read_stamps
+from .timeline import A_DAY, AN_HOUR
 from .zones import in_zone
 
 # For each end of a stay: the words for the plug, and then weaker ones.
@@ -28,7 +29,12 @@ NOT_ENERGY = (
     r"request|demand|capacit|kapazit|initial|\bmin\b|saving|cost|pric|preis|prix|kosten|fee"
     r"|(/|per) k?wh|meter|zahler|\bsoc\b|batter|target|discharg"
 )
+ENERGY = r"\b[km]?wh\b|energ|verbrauch|consum|consomm|lademenge"
 DURATION = r"duration|dauer|duree|(connect\w*|dwell|park\w*|stay|plug\w*) ?(time|zeit)|standzeit"
+SPELT_DURATION = (  # as in "1 day, 2:30:00" and "1h 30min"
+    r"(?i)^(?:(\d+) ?d[a-z]*,? ?)?(?:(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?"
+    r"|(?:(\d+(?:\.\d+)?) ?(?:h|std)[a-z]* ?)?(?:(\d+) ?m[a-z]* ?)?(?:(\d+) ?s(?:e[a-z]*)?)?)$"
+)
 OPTIONAL = {
     "max_kw": r"^max k?w$|(max|rated|nominal|nenn|charger|station)\w* ?.*(power|leistung|\bk?w\b)"
     r"|puissance (max|nomin)|^(power|leistung|ladeleistung|puissance) k?w$",
@@ -42,12 +48,13 @@ STATION = (
     r"^station$",
     r"station name",
     r"station id",
-    r"(garage|evse|charger|charge ?point|cp) ?(id|name)?$|ladepunkt|ladestation|borne",
+    r"(garage|evse|charger|charge ?point|cp) ?(id|name)?$|ladepunkt|ladestation|borne|\bpdc\b",
 )
 ROLES = (*ENDS, "arrival_time", "departure_time", "duration", "energy_kwh", *OPTIONAL, "station")
 PRIORITY_WORDS = {"high": "4", "mid": "2", "medium": "2", "normal": "2", "low": "0"}
 ENERGY_UNITS = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 MOST_USUAL_KWH = 200
+MOST_USUAL_KW = 1500
 LONGEST_STAY = pd.Timedelta(days=366)
 
 
@@ -84,12 +91,16 @@ def read_sessions(
             if role == "priority":
                 source.table[name] = source.table[name].str.lower().replace(PRIORITY_WORDS)
             table[role] = source.numbers(name) * (1e-3 if says(name, r"\bwh?\b") else 1.0)
-            source.drop(
-                table[role].isna() & ~source.table[name].isin(["", "NA"]), f"no valid {role}"
-            )
+            if role == "max_kw" and not says(name, "w$") and table[role].median() > MOST_USUAL_KW:
+                source.refuse(f"{name!r} gives no unit. Put kW or W in the header.")
+            source.drop(table[role].isna() & ~source.table[name].isin(BLANKS), f"no valid {role}")
     stations = next((found[:1] for each in STATION if (found := source.matching(each))), [])
     if name := source.pick("station", stations, needed=False):
         table["station"] = source.table[name]
+    # In a native table, an unknown column may be a misspelt one.
+    unread = [name for name in source.table if name not in source.used.values()]
+    if unread and {"arrival", "departure", "energy kwh"} <= set(map(words, source.table)):
+        source.notes.append(f"These columns were not read: {', '.join(unread)}. See --column.")
 
     for reason, is_unusable in faults(table).items():
         source.drop(is_unusable, reason)
@@ -121,7 +132,7 @@ def faults(table: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _for_end(source: Source, end: str, names: Sequence[str]) -> list[str]:
-    other = "|".join(next(words for each, words in ENDS.items() if each != end)[:1])
+    other = next(plug for each, (plug, _) in ENDS.items() if each != end)
     plug, weaker = ENDS[end]
     found = source.matching(plug, NOT_AN_END, names) or source.matching(
         weaker, f"{NOT_AN_END}|{other}", names
@@ -133,7 +144,7 @@ def _for_end(source: Source, end: str, names: Sequence[str]) -> list[str]:
 
 def _stays(source: Source, timezone: str | None) -> tuple[pd.Series, pd.Series]:
     """From two stamps, from dates with clock times beside them, or from a start and a duration."""
-    about_ends = "|".join(word for words in ENDS.values() for word in words) + "|date|datum"
+    about_ends = "|".join(word for pair in ENDS.values() for word in pair) + "|date|datum"
     dates = [
         n
         for n in source.table
@@ -148,6 +159,8 @@ def _stays(source: Source, timezone: str | None) -> tuple[pd.Series, pd.Series]:
         "arrival", _for_end(source, "arrival", dates) or (dates if len(dates) == 1 else [])
     )
     assert first is not None
+    if "duration" in source.given:
+        dates, clocks = [], [n for n in clocks if n not in _for_end(source, "departure", clocks)]
     last = source.pick(
         "departure", set(_for_end(source, "departure", dates)) - {first}, needed=False
     )
@@ -161,6 +174,8 @@ def _stays(source: Source, timezone: str | None) -> tuple[pd.Series, pd.Series]:
             if is_date_only or (end == "departure" and not last)
             else []
         )
+        if end == "arrival" and is_date_only and not found:
+            found = source.matching("^(time|zeit|uhrzeit|heure)$", among=clocks)
         if clock := source.pick(f"{end}_time", found, needed=False):
             since = pd.to_timedelta(clock_seconds(source.table[clock]), unit="s")
             stamps[end] = Stamps(wall.dt.normalize() + since, offset_h)
@@ -176,7 +191,7 @@ def _stays(source: Source, timezone: str | None) -> tuple[pd.Series, pd.Series]:
         # With one date for both ends, an earlier clock time means the next day.
         wall, offset_h = stamps["departure"]
         stamps["departure"] = Stamps(
-            wall + pd.Timedelta(days=1) * (wall < stamps["arrival"].wall), offset_h
+            wall.mask(wall < stamps["arrival"].wall, wall + A_DAY), offset_h
         )
     arrival, departure = in_zone(
         source, [(names[end], stamps[end]) for end in ENDS], timezone, None
@@ -187,6 +202,12 @@ def _stays(source: Source, timezone: str | None) -> tuple[pd.Series, pd.Series]:
         )
     if not last and not has_clock["departure"]:
         departure = arrival + _durations(source)
+    elif arrival.dt.tz is not None:
+        # A stay that seems to run backwards may end in the second pass of autumn's repeated hour.
+        later = departure + AN_HOUR
+        is_repeated = later.dt.tz_localize(None) == departure.dt.tz_localize(None)
+        is_by_clock = stamps["departure"].offset_h.isna()
+        departure = departure.mask(is_repeated & is_by_clock & (departure < arrival), later)
     return arrival, departure
 
 
@@ -196,9 +217,10 @@ def _durations(source: Source) -> pd.Series:
     if name is None:
         source.pick("departure", [])
     assert name is not None
-    parts = source.table[name].str.extract(r"^(\d+):(\d\d)(?::(\d\d))?$").astype(float)
-    if parts[0].notna().any():
-        seconds = parts[0] * 3600 + parts[1] * 60 + parts[2].fillna(0)
+    parts = source.table[name].str.extract(SPELT_DURATION).astype(float)
+    if parts.notna().any(axis=None):
+        seconds = (parts * [86_400, 3600, 60, 1, 3600, 60, 1]).sum(axis=1, min_count=1)
+        seconds /= 60 if says(name, "(?<!hh )mm ss") else 1
     else:
         units = {
             r"\b(h|hrs?|hours?|std|stunden|heures?)\b": 3600,
@@ -217,7 +239,7 @@ def _energy_kwh(source: Source, unit: str | None) -> tuple[pd.Series, str]:
         raise InputError(
             f"the unit of energy must be one of {', '.join(ENERGY_UNITS)}, not {unit!r}."
         )
-    found = source.matching(r"\b[km]?wh\b|energ|verbrauch|consum|consomm|lademenge", NOT_ENERGY)
+    found = source.matching(ENERGY, NOT_ENERGY)
     found = (
         source.matching("^energy k?wh$", among=found)
         or [n for n in found if source.holds_numbers(n)]
@@ -226,7 +248,7 @@ def _energy_kwh(source: Source, unit: str | None) -> tuple[pd.Series, str]:
     name = source.pick("energy_kwh", found)
     assert name is not None
     values = source.numbers(name)
-    texts = (name, *source.sample(name)[:1])
+    texts = source.unit_texts(name)
     unit = unit or next(
         (u for text in texts for u in ENERGY_UNITS if says(text, rf"\b{u}\b")), None
     )
@@ -235,4 +257,5 @@ def _energy_kwh(source: Source, unit: str | None) -> tuple[pd.Series, str]:
             source.refuse(f"{name!r} gives no unit. Say which with --energy-unit kwh or wh.")
         source.notes.append(f"{name!r} gives no unit, and was read as kWh. See --energy-unit.")
     unit = (unit or "kwh").lower()
-    return values * ENERGY_UNITS[unit], unit
+    in_cells = source.table[name].str.lower().str.extract(r"([km]?wh)$")[0]
+    return values * in_cells.map(ENERGY_UNITS).astype(float).fillna(ENERGY_UNITS[unit]), unit

@@ -19,6 +19,7 @@ SURE_DECIMAL = (
     r"^[-+]?0?{0}\d|\d{{4}}{0}\d+$|{0}(?:\d{{1,2}}|\d{{4,}})(?:[eE].*)?$"
     r"|{1}\d{{3}}{0}|{1}\d{{3}}{1}"
 )
+BLANKS = ("", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "-")
 NAMED_ROWS = 5
 
 
@@ -55,8 +56,8 @@ class Source:
         self.title: str = self.table.attrs["title"]
         self.notes: list[str] = self.table.attrs["notes"]
         self._separator = self.table.attrs["separator"]
+        self.dropped: dict[str, int] = self.table.attrs["dropped"]
         self.table.attrs = {}  # pandas would copy them at every step
-        self.dropped: dict[str, int] = {}
         self.used: dict[str, str] = {}
         self.day_first, self._decimal = day_first, decimal
         if decimal not in (None, ".", ","):
@@ -82,7 +83,7 @@ class Source:
         if not names and not needed:
             return None
         options = ", ".join(map(repr, (names or list(self.table))[:12]))
-        count = "several columns could be" if names else "no column was found for"
+        count = "several columns could be" if names else "no usable column was found for"
         self.refuse(f"{count} the {role}. Name one of {options} with --column {role}=HEADER.")
 
     def matching(
@@ -94,10 +95,13 @@ class Source:
     def sample(self, name: str) -> pd.Series:
         """Some filled cells from all over a column."""
         cells = self.table[name]
-        filled = cells[
-            (cells != "") & ~cells.isin(["NA", "N/A", "NaN", "nan", "null", "NULL", "-"])
-        ]
+        filled = cells[~cells.isin(BLANKS)]
         return filled.iloc[:: len(filled) // 40 + 1]
+
+    def unit_texts(self, name: str) -> list[str]:
+        """Where a column's unit may stand: its header, its cells, a column of units, the title."""
+        samples = map(self.sample, (name, *self.matching(r"\bunit|einheit|^uom$")))
+        return [name, *(cells.iloc[0] for cells in samples if len(cells)), self.title]
 
     def holds_numbers(self, name: str) -> bool:
         cells = _bare(self.sample(name)).str.replace(",", "")
@@ -108,7 +112,7 @@ class Source:
     def numbers(self, name: str) -> pd.Series:
         """A column as finite numbers, and NaN where a cell holds none."""
         cells = _bare(self.table[name])
-        decimal = self._decimal or self._decimal_mark(name, cells)
+        decimal = self._decimal_mark(name, cells)
         thousands = "," if decimal == "." else "."
         grouped = cells.str.fullmatch(rf"[-+]?\d{{1,3}}(\{thousands}\d{{3}})+(\{decimal}\d*)?")
         cells = cells.mask(grouped, cells.str.replace(thousands, ""))
@@ -126,17 +130,25 @@ class Source:
             self.refuse(f"{reason}, and no usable row is left.", rows[0])
         self.dropped[reason] = self.dropped.get(reason, 0) + len(rows)
         listed = ", ".join(map(str, rows[:NAMED_ROWS])) + (", …" if len(rows) > NAMED_ROWS else "")
+        noun = "row" if len(rows) == 1 else "rows"
         self.notes.append(
-            f"{Path(self.path).name}: {len(rows):,} rows dropped, {reason} (rows {listed})."
+            f"{Path(self.path).name}: {len(rows):,} {noun} dropped, {reason} ({noun} {listed})."
         )
         self.table = self.table.drop(rows)
 
     def report(self, **more: Any) -> dict[str, Any]:
         """How the file was read, for the result's `attrs`."""
-        return {"notes": self.notes, "dropped": self.dropped, "columns": self.used, **more}
+        for role in self.given.keys() - self.used.keys():
+            self.refuse(f"{self.given[role]!r} is not needed. Leave out --column {role}.")
+        notes = list(dict.fromkeys(self.notes))
+        return {"notes": notes, "dropped": self.dropped, "columns": self.used, **more}
 
     def _decimal_mark(self, name: str, cells: pd.Series) -> str:
         marks = _sure_marks(cells)
+        if self._decimal and (not marks or self._decimal in marks):
+            return self._decimal
+        if self._decimal:  # it may be meant for another file of the same command
+            self.notes.append(f"{name!r} has the decimal mark {min(marks)!r}, despite --decimal.")
         marked = cells[cells.str.contains(r"\d[.,]\d")]
         if len(marks) > 1:
             self.refuse(f"{name!r} has both decimal points and decimal commas. Use one of them.")
@@ -154,7 +166,7 @@ class Source:
 
 def _bare(cells: pd.Series) -> pd.Series:
     """Cells without units, spaces and an accountant's brackets."""
-    if not re.search(r"[^\d.,\-]", "".join(cells)):
+    if not re.search(r"[^\d.,\n\-]|-$", "\n".join(cells), re.M):
         return cells
     cells = cells.str.replace(DECORATION, "", regex=True).str.replace("[−–]", "-", regex=True)
     return cells.str.replace(r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)

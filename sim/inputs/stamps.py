@@ -163,6 +163,9 @@ def _is_day_first(source: Source, parts: dict[str, _Parts], is_series: bool) -> 
     if days_first and months_first:
         source.refuse(f"{days_first[0]!r} has the day first, but {months_first[0]!r} the month.")
     if days_first or months_first:
+        if source.day_first not in (None, bool(days_first)):
+            shown, first = (days_first or months_first)[0], "day" if days_first else "month"
+            source.notes.append(f"Dates were read {first} first, since {shown!r} allows no other.")
         return bool(days_first)
     if source.day_first is not None or not open_:
         return bool(source.day_first)

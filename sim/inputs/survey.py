@@ -11,7 +11,7 @@ from ...agents.travel.chain import DAY_TYPES, C, H, TravelModel, W
 from ...agents.travel.diaries import quarter_states
 from ...grids.arrays import Bools, Floats, Ints
 from ...grids.errors import InputError
-from .table import read_table
+from .source import Source
 
 NHTS, PERSON_DAYS = "NHTS trips", "person days"
 _REQUIRED = {
@@ -77,14 +77,18 @@ def read_survey(path: str | Path, *, year: int | None = None, min_age: int = 18)
     """Read a survey in either layout. An unusable trip drops that person's whole day."""
     if year is not None and year not in _PLACES:
         raise InputError(f"--year must be 2009 or 2017, not {year}.")
-    table = read_table(path)
+    source = Source(path, ())
+    table = source.table
     kind = min(_REQUIRED, key=lambda layout: len(_missing(table.columns, layout)))
     if not is_survey(table.columns):
         layouts = "; ".join(f"{name}: {', '.join(c)}" for name, c in _REQUIRED.items())
         raise InputError(f"{path} is not a travel survey. The layouts need {layouts}.")
     if missing := _missing(table.columns, kind):
         raise InputError(f"{path} has no column {' or '.join(missing)}, which {kind} need.")
-    survey = Survey(kind, len(table), notes=list(table.attrs.get("notes", ())))
+    survey = Survey(kind, len(table) + sum(source.dropped.values()), source.dropped, source.notes)
+    for name in table:
+        if _key(name) in ("wttrdfin", "statmin", "arrtmin"):  # the others are whole numbers
+            table[name] = source.numbers(name)
     table = table.rename(columns=_key).reset_index(drop=True)
     table = table.loc[:, ~table.columns.duplicated()]
     trips = _nhts(path, table, year, survey) if kind == NHTS else _person_days(table)

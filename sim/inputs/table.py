@@ -16,13 +16,18 @@ import pandas as pd
 
 from ...grids.errors import InputError
 from ...grids.files import MAX_BYTES, decode, read_bytes
+from .last_row import ends_early, is_cut, is_total
 
 MAX_ROWS = 20_000_000
 MAX_SHEET_CELLS = 100_000_000
 SEPARATORS = "\t;,|"
 SAMPLE_ROWS = 200
+TOTAL_ROW = "a total"
 DATA_CELL = re.compile(r"[-+−(]?[$€£]?\s?[.,]?\d[\d\s.,:/TZ+\-)%]*(?:[AP]M)?", re.I)
-UNIT_CELL = re.compile(r"\[.*\]|\(.*\)|\S*/[kM]Wh|[kM]?Wh?|")
+UNIT_CELL = re.compile(r"\[.*\]|\(.*\)|\S*/[kM]Wh|[kM]?Wh?|[-$€£%h]|EUR|USD|GBP|km|min|", re.I)
+TYPE_CELL = re.compile("string|text|number|integer|float", re.I)
+# No-break spaces, and the wide figures and marks of East Asian keyboards.
+PLAIN = str.maketrans("\xa0\u202f", "  ") | {k + 0xFEE0: k for k in b"0123456789.-+:/"}
 
 Rows = list[list[str]]
 
@@ -30,10 +35,11 @@ Rows = list[list[str]]
 def read_table(path: str | Path) -> pd.DataFrame:
     """A file's table, with every cell as trimmed text, indexed by its row in the file.
 
-    `attrs` holds `path`, `notes`, the `title` above the header, and the `separator`, if any.
+    `attrs` holds `path`, `notes`, the `title` above the header, the `separator`, if any, and
+    `dropped`, which counts a last row that is a total or is cut short.
     """
     path, notes, separator = Path(path), list[str](), ""
-    data = read_bytes(path)
+    data, is_open_ended = read_bytes(path), False
     if data.startswith(b"PAR1"):
         rows, first = _parquet_rows(path, data), 0
     elif data.startswith(b"PK\x03\x04"):
@@ -46,10 +52,21 @@ def read_table(path: str | Path) -> pd.DataFrame:
             rows, first = _json_rows(path, text), 0
         else:
             (rows, separator), first = _text_rows(path, text), 1
+            is_open_ended = not text.rstrip(" ").endswith(("\n", "\r"))
     if len(rows) > MAX_ROWS:
         raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows.")
     table, title = _framed(path, rows, first)
-    table.attrs.update(path=str(path), notes=notes, title=title, separator=separator)
+    dropped, last = {}, table.index[-1]
+    *above, row = (rows[number - first] for number in table.index[-SAMPLE_ROWS:])
+    if above and (is_total(row) or (is_open_ended and is_cut(row, above))):
+        reason = TOTAL_ROW if is_total(row) else "cut short"
+        table, dropped = table.iloc[:-1].copy(), {reason: 1}
+        notes.append(f"{path.name}: 1 row dropped, {reason} (row {last}).")
+    elif is_open_ended and ends_early(row, above):
+        notes.append(f"{path.name} may be cut short: row {last} breaks off at {row[-1]!r}.")
+    table.attrs.update(
+        path=str(path), notes=notes, title=title, separator=separator, dropped=dropped
+    )
     return table
 
 
@@ -81,22 +98,38 @@ def _framed(path: Path, rows: Rows, first: int) -> tuple[pd.DataFrame, str]:
 
 
 def _header_position(top: Rows) -> int | None:
-    """The last full row of names before the data begin. A row of units is merged into it."""
+    """The last full row of names before the data begin.
+
+    A row of units is merged into it, and a row of types is passed over.
+    """
     widths = [sum(map(bool, row)) for row in top]
     usual = Counter(widths[len(widths) // 2 :]).most_common(1)[0][0] if top else 0
     found = None
     for k, row in enumerate(top):
+        if found == k - 1 and _describes_columns(row):
+            pairs = itertools.zip_longest(top[k - 1], row, fillvalue="")
+            row[:] = top[k - 1][:] = [_with_unit(name, unit) for name, unit in pairs]
+            continue
         if widths[k] < max(0.6 * usual, min(usual, 2)):
             continue
         if _is_data(row):
             if found is not None and (k + 1 == len(top) or _is_data(top[k + 1]) or len(top) < 4):
                 break
-        elif found is not None and all(UNIT_CELL.fullmatch(cell) for cell in row):
-            top[found][:] = map(" ".join, itertools.zip_longest(top[found], row, fillvalue=""))
-            row[:] = top[found]
         elif found is None or widths[k] >= widths[found]:
             found = k
     return found
+
+
+def _describes_columns(row: Sequence[str]) -> bool:
+    is_of_types = 2 * sum(bool(TYPE_CELL.fullmatch(cell)) for cell in row) >= len(row)
+    return is_of_types or all(map(UNIT_CELL.fullmatch, row))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    is_new = (
+        UNIT_CELL.fullmatch(unit) and unit != "-" and unit.lower() not in name.lower().split("_")
+    )
+    return f"{name} {unit}" if is_new else name
 
 
 def _is_data(row: Sequence[str]) -> bool:
@@ -119,6 +152,7 @@ def _are_clock_times(cells: Sequence[str]) -> bool:
 def _text_rows(path: Path, text: str) -> tuple[Rows, str]:
     stated = re.match(r'"?sep=(.)"?[;,\t]*(?=[\r\n])', text, re.I)  # Excel's own hint
     text = text[stated.end() :] if stated else text
+    text = text if text.isascii() else text.translate(PLAIN)
 
     def split(separator: str, strict: bool) -> Iterator[list[str]]:
         lines = io.StringIO(text if strict else text[:1_000_000], newline="")
@@ -132,7 +166,7 @@ def _text_rows(path: Path, text: str) -> tuple[Rows, str]:
         at = _header_position(top)
         width = 0 if at is None else len(top[at])
         fits = at is not None and sum(2 * len(r) >= width and len(r) > 1 for r in top[at:])
-        return width > 1 and fits > (len(top) - (at or 0)) / 2, width
+        return width > 1 and fits > max(1, (len(top) - (at or 0)) / 2), width
 
     try:
         separator = stated[1] if stated else max(SEPARATORS, key=fit)
@@ -143,9 +177,11 @@ def _text_rows(path: Path, text: str) -> tuple[Rows, str]:
         raise InputError(
             f"{path} is not a table, or a quote in it is never closed: {error}"
         ) from None
-    if rows and rows[-1] and "\n" in rows[-1][-1] and text.count('"') % 2:
-        raise InputError(f"{path}, row {len(rows)}: a quote is never closed.")
-    return [[] if row and row[0].startswith("# ") else row for row in rows], separator
+    if rows and rows[-1] and text.count('"') % 2:
+        opened = text[text.rindex('"') + 1 :].strip()
+        if "\n" in rows[-1][-1] or (opened and opened == rows[-1][-1]):
+            raise InputError(f"{path}, row {len(rows)}: a quote is never closed. Is it cut short?")
+    return [[] if row and row[0].startswith(("# ", "```")) else row for row in rows], separator
 
 
 def _as_text(value: Any) -> str:
@@ -176,6 +212,8 @@ def _sheet_rows(path: Path, data: bytes, notes: list[str]) -> Rows:
                 sheets[sheet.title] = [row + [""] * (width - len(row)) for row in rows]
     except Exception as error:
         raise InputError(f"{path} cannot be read as an .xlsx workbook: {error}") from None
+    if not sheets:
+        raise InputError(f"{path} is a workbook with no sheet of cells.")
     name = max(sheets, key=lambda name: sum(bool(cell) for row in sheets[name] for cell in row))
     if sum(any(map(any, rows)) for rows in sheets.values()) > 1:
         notes.append(f"Of the workbook's sheets, only the fullest was read: {name!r}.")
@@ -194,7 +232,10 @@ def _parquet_rows(path: Path, data: bytes) -> Rows:
                 f"{path} passes the limit of {MAX_ROWS:,} rows or {MAX_BYTES:,} bytes."
             )
         table = file.read()
-    except (OSError, pa.ArrowException) as error:
+        columns = [map(_as_text, column.to_pylist()) for column in table.columns]
+    except InputError:
+        raise
+    except (OSError, ValueError, OverflowError, KeyError, pa.ArrowException) as error:
         raise InputError(f"{path} is cut short or damaged: {error}") from None
     # A column's zone goes into its header, where the time parser looks for one.
     names = [
@@ -203,7 +244,6 @@ def _parquet_rows(path: Path, data: bytes) -> Rows:
         else field.name
         for field in table.schema
     ]
-    columns = [map(_as_text, column.to_pylist()) for column in table.columns]
     return [names, *map(list, zip(*columns, strict=True))]
 
 

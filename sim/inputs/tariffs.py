@@ -1,5 +1,6 @@
 """Tariffs: a price for each hour of the day."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,16 @@ import pandas as pd
 from ...agents.tariffs.named import TARIFFS
 from ...grids.arrays import Floats
 from ...grids.errors import InputError, did_you_mean
-from .prices import price_columns, price_unit, read_prices
-from .source import Source
+from .prices import match_node, price_columns, price_unit, read_prices
+from .source import Source, says
 from .stamps import clock_seconds, holds_clock_times
-from .timeline import HOUR, date_columns
+from .timeline import ENDING, HOUR, date_columns, join_dates
 
+ROLES = ("hour", "price")
 MOST_BYTES = 100_000  # a larger file is no table of 24 hours
 
 
-def is_tariff(name_or_path: str | Path) -> bool:
+def is_tariff(name_or_path: str | Path, columns: Mapping[str, str] | None = None) -> bool:
     """Whether this is a tariff's name, or a table of hours with no dates."""
     path = Path(name_or_path)
     if _is_name(name_or_path):
@@ -25,23 +27,41 @@ def is_tariff(name_or_path: str | Path) -> bool:
     if not path.is_file() or path.stat().st_size > MOST_BYTES:
         return False
     source = Source(path, ())
-    return len(source.table.columns) < 23 and not date_columns(source) and bool(_hours(source))
+    join_dates(source)
+    has_hours = "hour" in (columns or {}) or bool(_hours(source))
+    return len(source.table.columns) < 23 and not date_columns(source) and has_hours
 
 
 def read_tariff(
-    name_or_path: str | Path, *, unit: str | None = None, decimal: str | None = None
+    name_or_path: str | Path,
+    *,
+    node: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
+    decimal: str | None = None,
 ) -> pd.Series:
-    """Prices per MWh by hour 0 to 23: a named tariff, or a table with `hour` and `price`."""
+    """Prices per MWh by hour 0 to 23: a named tariff, or a table with `hour` and `price`.
+
+    `node` chooses among several columns of prices. The rest is as in `read_prices`.
+    """
     if _is_name(name_or_path):
         if name_or_path not in TARIFFS:
             hint = did_you_mean(str(name_or_path).lower(), TARIFFS)
             raise InputError(f"{str(name_or_path)!r} is neither a file nor a tariff. {hint}")
+        for option, value in {"--node": node, "--column": columns, "--price-unit": unit}.items():
+            if value:
+                raise InputError(f"{option} is for a file, but {name_or_path} is a named tariff.")
         return pd.Series(TARIFFS[str(name_or_path)], name="price", copy=True).rename_axis("hour")
-    source = Source(name_or_path, (), decimal=decimal)
+    source = Source(name_or_path, ROLES, columns, decimal=decimal)
     if date_columns(source):
         source.refuse("it has dates, but a tariff has only the columns hour and price.")
     hours = _hours(source)
-    price = source.pick("price", price_columns(source, [n for n in source.table if n not in hours]))
+    found = price_columns(source, [name for name in source.table if name not in hours])
+    if node is not None:
+        found = [
+            match_node(source, node, [source.given["price"]] if "price" in source.given else found)
+        ]
+    price = source.pick("price", found)
     assert price is not None
     factor, unit = price_unit(source, price, unit)
     prices = by_hour(source, source.numbers(price).to_frame("price") * factor)["price"]
@@ -51,9 +71,10 @@ def read_tariff(
 
 def read_prices_or_tariff(name_or_path: str | Path, **options: Any) -> pd.Series:
     """Prices by time, or by hour of the day. `options` are those of `read_prices`."""
-    if not is_tariff(name_or_path):
+    if not is_tariff(name_or_path, options.get("columns")):
         return read_prices(name_or_path, **options)
-    return read_tariff(name_or_path, unit=options.get("unit"), decimal=options.get("decimal"))
+    dateless = {key: each for key, each in options.items() if key not in ("timezone", "day_first")}
+    return read_tariff(name_or_path, **dateless)
 
 
 def hourly_prices(tariff: str | Path | pd.Series, notes: list[str]) -> Floats:
@@ -78,7 +99,10 @@ def by_hour(source: Source, values: pd.DataFrame) -> pd.DataFrame:
     hour = clock_seconds(source.table[name]) / 3600 if is_clock else source.numbers(name)
     for row in values.index[values.isna().any(axis=1) | hour.isna()]:
         source.refuse("a cell holds no number.", row)
-    hour -= hour.min() == 1 and hour.max() == 24
+    if hour.min() == 1 and hour.max() == 24:
+        hour -= 1
+    elif says(name, ENDING) and not source.table[name].str.contains("[-–]").any():
+        hour = hour.replace(0, 24) - 1
     for row in hour.index[hour.duplicated() | ~hour.isin(range(24))]:
         source.refuse(
             f"hour {source.table[name][row]} is given twice, or is not one of the 24.", row
@@ -89,8 +113,10 @@ def by_hour(source: Source, values: pd.DataFrame) -> pd.DataFrame:
 
 
 def _hours(source: Source) -> list[str]:
+    if "hour" in source.given:
+        return [source.given["hour"]]
     clocks = [name for name in source.table if holds_clock_times(source, name)]
-    return source.matching(rf"{HOUR}|^(time|zeit|uhrzeit)$", "pri|preis") or clocks
+    return source.matching(rf"{HOUR}|^(time|zeit|uhrzeit)$", "pri|preis|wh") or clocks
 
 
 def _is_name(text: str | Path) -> bool:

@@ -18,21 +18,36 @@ BEGINNING = r"beginn|start|\b(hb|from|von)\b|debut|anfang"
 HOUR = r"hour|\b(hr|he|hb|h)\b|stunde|heure|period"
 NOT_WHEN = r"publi|creat|updat|modif|version|issue|retriev|download"
 HOUR_HEADER = re.compile(
-    r"(?:he|hb|h|hr|hour|hour ending|stunde|heure)? ?(\d\d?)(?: 00)?(?: \d\d?(?: 00)?)?"
+    r"(?:he|hb|h|hr|hour|hour ending|stunde|heure)? ?(\d\d?)(?: 00)?(?: \d\d?(?: 00)?| [abx])?"
 )
+CLOCK_HEADER = re.compile(r"\d\d?:\d\d(:00)?(\s?[-–]\s?\d\d?:\d\d)?")
+DATE_PARTS = ("^(year|jahr|annee)$", "^(month|monat|mois)$", "^(day|tag|jour)$")
+AN_HOUR, A_DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+
+
+def join_dates(source: Source) -> None:
+    """Turn columns of year, month and day into one of dates."""
+    names = [name for part in DATE_PARTS for name in source.matching(part)[:1]]
+    if len(names) == 3 and not date_columns(source):
+        year, month, day = (source.table[name] for name in names)
+        source.table = source.table.drop(columns=names).assign(date=year + "-" + month + "-" + day)
 
 
 def unfold_hours(source: Source, value: str) -> None:
     """Turn a table with a column for each hour into one with a row for each."""
-    hours = {name: int(m[1]) for name in source.table if (m := HOUR_HEADER.fullmatch(words(name)))}
-    if len(hours) < 23:
+    hours = {name: name for name in source.table if CLOCK_HEADER.fullmatch(name)} or {
+        name: found[1] for name in source.table if (found := HOUR_HEADER.fullmatch(words(name)))
+    }
+    if len(hours) < 23 or value in source.given:
         return
     others = [name for name in source.table if name not in hours]
     table = source.table[others].loc[source.table.index.repeat(len(hours))]
     table = table.rename(columns={value: f"{value} kind"})
-    table["hour"] = np.tile([str(hour) for hour in hours.values()], len(source.table))
+    table["hour"] = np.tile(list(hours.values()), len(source.table))
     table[value] = source.table[list(hours)].to_numpy().ravel()
     table = table[table[value] != ""]
+    if table.empty:
+        source.refuse("its columns of hours are all empty.")
     source.table, source.given[value] = table.set_axis(range(1, len(table) + 1)), value
     source.notes.append("The table has a column for each hour. Rows are counted cell by cell.")
     if not date_columns(source) and (date := re.search(r"\d+[-/.]\d+[-/.]\d+", source.title)):
@@ -68,13 +83,20 @@ def interval_starts(source: Source, timezone: str | None) -> pd.Series:
     if "hour" in source.given or (wall.dropna() == wall.dropna().dt.normalize()).all():
         hour = source.pick("hour", _hour_columns(source, name), needed=False)
         if hour is not None:
-            since_midnight, is_count = _time_of_day(source, hour)
+            since_midnight, is_count = _time_of_day(source, hour, wall)
             elapsed = since_midnight if is_count else None
-            midnight, wall, ends = wall, wall + since_midnight, False
+            midnight = wall.dt.normalize()
+            wall, ends = midnight + since_midnight, False
             name = f"{name} {hour}"
+    step = usual_step(wall)
     if ends:
         source.notes.append(f"{name!r} gives the end of each interval.")
-        wall = wall - usual_step(wall)
+    elif "hour" not in source.used and _ends_whole_days(name, wall, step):
+        ends = True
+        source.notes.append(
+            f"{name!r} runs from one step after midnight up to midnight, so it was read as the end "
+            'of each interval. If it is not, put "start" in its header.'
+        )
 
     def placed(times: pd.Series) -> pd.Series:
         repeats = times.duplicated()
@@ -82,15 +104,23 @@ def interval_starts(source: Source, timezone: str | None) -> pd.Series:
             source, [(name, Stamps(times, stamps.offset_h))], timezone, publisher, repeats
         )[0]
 
+    wall = wall - step if ends else wall
     starts = placed(wall)
+    # Numbered by its end, the last hour before the clocks go forward may seem to be a skipped one.
+    is_skipped = starts.isna() & wall.notna() & ~(wall - AN_HOUR).isin(wall)
+    if is_skipped.any():
+        starts = starts.mask(is_skipped, placed(wall - AN_HOUR))
+    if ends and starts.dropna().duplicated().any():
+        # An interval that ends as the clocks go back may be stamped by the new clock.
+        by_new_clock = placed(wall + step) - step
+        starts = starts if by_new_clock.dropna().duplicated().any() else by_new_clock
     if elapsed is not None and starts.dt.tz is not None:
         # Some publishers number the 23 or 25 hours of a day straight through.
         day_start, day_end = (
-            (midnight + pd.Timedelta(days=k)).dt.tz_localize(starts.dt.tz, "NaT", "NaT")
-            for k in (0, 1)
+            (midnight + k * A_DAY).dt.tz_localize(starts.dt.tz, "NaT", "NaT") for k in (0, 1)
         )
-        last_end = elapsed.groupby(midnight).transform("max") + usual_step(wall)
-        is_straight = (last_end == day_end - day_start) & (last_end != pd.Timedelta(days=1))
+        last_end = elapsed.groupby(midnight).transform("max") + step
+        is_straight = (last_end == day_end - day_start) & (last_end != A_DAY)
         starts = starts.mask(is_straight, day_start + elapsed)
     return starts
 
@@ -98,11 +128,17 @@ def interval_starts(source: Source, timezone: str | None) -> pd.Series:
 def usual_step(times: pd.Series | pd.Index) -> pd.Timedelta:
     """The commonest gap between times, or an hour if there is only one."""
     gaps = pd.Series(times).dropna().drop_duplicates().sort_values().diff().dropna()
-    return gaps.mode().iloc[0] if len(gaps) else pd.Timedelta(hours=1)
+    return gaps.mode().iloc[0] if len(gaps) else AN_HOUR
+
+
+def _ends_whole_days(name: str, wall: pd.Series, step: pd.Timedelta) -> bool:
+    if says(name, f"{BEGINNING}|^time$|utc|gmt") or step > AN_HOUR or wall.isna().all():
+        return False
+    return all(time == time.normalize() for time in (wall.min() - step, wall.max()))
 
 
 def _best_dates(source: Source) -> tuple[str, Stamps]:
-    """Of several columns of dates: a start before an end, and UTC before a local time."""
+    """Of several columns of dates: UTC before a local time, and a start before an end."""
     names = date_columns(source)
 
     def merit(name: str) -> tuple[bool, ...]:
@@ -110,8 +146,8 @@ def _best_dates(source: Source) -> tuple[str, Stamps]:
         return (
             not says(name, NOT_WHEN),
             bool(cells.str.contains(r"\d[:hT]\d|^\d{10}|^\d{5}[.,]").any()),
-            not says(name, ENDING) or says(name, BEGINNING),
             says(name, "utc|gmt") or bool(cells.str.contains(r"Z$|:\d\d[-+]\d\d").any()),
+            not says(name, ENDING) or says(name, BEGINNING),
         )
 
     name = source.pick("time", [max(names, key=merit)] if names else [])
@@ -131,12 +167,16 @@ def _hour_columns(source: Source, date: str) -> list[str]:
     return [name for name in names if not says(name, ENDING)][:1] or names[:1]
 
 
-def _time_of_day(source: Source, name: str) -> tuple[pd.Series, bool]:
+def _time_of_day(source: Source, name: str, dates: pd.Series) -> tuple[pd.Series, bool]:
     """When each row's interval starts, and whether the column counts intervals."""
     cells = source.table[name].str.rstrip("*Xx")  # marks of the repeated hour
     if holds_clock_times(source, name):
         since = pd.to_timedelta(clock_seconds(cells), unit="s")
-        runs_to_24 = since.max() == pd.Timedelta(days=1) and since.min() > pd.Timedelta(0)
+        # 00:00 after the last time of the same date stands for 24:00.
+        closes_day = (since.shift() == since.max()) & (dates == dates.shift())
+        if since.max() >= A_DAY - AN_HOUR and (since == pd.Timedelta(0)).le(closes_day).all():
+            since = since.mask(since == pd.Timedelta(0), A_DAY)
+        runs_to_24 = since.max() == A_DAY and since.min() > pd.Timedelta(0)
         is_span = cells.str.contains(r"\d\s?[-–]\s?\d").any()
         if not is_span and (runs_to_24 or says(name, ENDING)):
             source.notes.append(f"{name!r} gives the end of each interval.")
@@ -144,6 +184,7 @@ def _time_of_day(source: Source, name: str) -> tuple[pd.Series, bool]:
         return since, False
 
     number = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
+    number = number.where(number >= 0)
     if 0 < number.max() < 1:  # a spreadsheet's fraction of a day
         return pd.to_timedelta((number * 86_400).round(), unit="s"), False
     per_day = next((n for n in (24, 48, 96, 288) if number.max() <= n * 25 / 24), None)
@@ -161,7 +202,7 @@ def _time_of_day(source: Source, name: str) -> tuple[pd.Series, bool]:
     for part in source.matching(r"interval$|^minutes?$", among=set(source.table) - {name})[:1]:
         within = pd.to_numeric(source.table[part], errors="coerce")
         if says(part, "minute"):
-            hours += within / 60
+            hours += within.where(within.between(0, 60)) / 60
         elif within.min() == 1 and within.max() in (2, 4, 12):
             hours += (within - 1) / within.max()
     return pd.to_timedelta((hours * 3600).round(), unit="s"), True
@@ -171,14 +212,15 @@ def in_order(source: Source, starts: pd.Series, values: pd.DataFrame, what: str)
     """Values by interval start, in order. Unusable rows are counted; a clash is an error."""
     source.drop(values.isna().any(axis=1), f"no {what}")
     source.drop(starts.isna(), "no valid time")
-    table = values.loc[source.table.index].assign(**{"\0": starts})
-    if starts.dt.tz is not None or not _repeats_one_night_hour(table["\0"]):
-        source.drop(table.duplicated(), "a copy of an earlier row")
-    table = table.loc[source.table.index]
-    for row, time in table["\0"][table["\0"].duplicated()].iloc[:1].items():
+    kept = source.table.index
+    if starts.dt.tz is not None or not _repeats_one_night_hour(starts[kept]):
+        rows = pd.concat([starts[kept], values.loc[kept]], axis=1, ignore_index=True)
+        source.drop(rows.duplicated(), "a copy of an earlier row")
+    starts = starts[source.table.index]
+    for row, time in starts[starts.duplicated()].iloc[:1].items():
         fix = "If the clocks change then, give the zone with --timezone (prices.timezone)."
         source.refuse(f"a second {what} for {time}. {fix if time.tz is None else ''}".strip(), row)
-    return table.set_index("\0").rename_axis("time").sort_index()
+    return values.loc[starts.index].set_axis(pd.DatetimeIndex(starts, name="time")).sort_index()
 
 
 def _repeats_one_night_hour(starts: pd.Series) -> bool:

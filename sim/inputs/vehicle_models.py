@@ -8,6 +8,7 @@ import pandas as pd
 from ...agents.charging.models import VehicleModels, paper_models
 from ...grids.errors import InputError
 from .source import Source, says
+from .table import TOTAL_ROW
 
 HEADERS = {
     "share": r"share|percent|anteil|^part$|count|weight$|^vehicles$",
@@ -30,9 +31,15 @@ def models_named(name: str) -> VehicleModels | None:
     return read_models(name)
 
 
+def is_of_models(source: Source) -> bool:
+    return all(source.matching(HEADERS[role]) for role in NEEDED)
+
+
 def read_models(path: str | Path) -> VehicleModels:
     """One row for each model. A blank cell takes the scenario's value, and shares are rescaled."""
     source = Source(path, ())
+    if source.dropped.keys() - {TOTAL_ROW}:
+        source.refuse("its last row is cut short. Give it as many cells as the others.")
     values = {role: _column(source, role) for role in HEADERS}
     rest = [name for name in source.table if name not in source.used.values()]
     for name in filter(source.holds_numbers, rest):

@@ -30,8 +30,13 @@ PUBLISHERS = {
     r"\blbmp\b": ("NYISO", "America/New_York"),
     r"\bopr dt\b": ("CAISO", "America/Los_Angeles"),
     r"settlement ?point": ("ERCOT", "America/Chicago"),
+    r"settlement location": ("SPP", "America/Chicago"),
+    r"location type \| locational marginal": ("ISO-NE", "America/New_York"),
+    r"\bhoep\b": ("IESO", "Etc/GMT+5"),
     r"\brrp\b": ("AEMO", "Australia/Brisbane"),
+    r"originalauflosung|berechnete auflosung": ("SMARD", "Europe/Berlin"),
 }
+AMERICAN = r"\b(ept|pnode|lmps)\b"
 
 
 def zone_named(name: str) -> Zone:
@@ -53,9 +58,9 @@ def publisher_zone(source: Source) -> Zone | None:
         if re.search(mark, headers):
             source.notes.append(f"The headers are {publisher}'s, so its local time is {zone}.")
             if source.day_first is None:
-                source.day_first = not zone.startswith("America")
+                source.day_first = zone.startswith(("Europe", "Australia"))
             return ZoneInfo(zone)
-    if source.day_first is None and re.search(r"\bept\b|\bpnode\b", headers):
+    if source.day_first is None and re.search(AMERICAN, f"{headers} {words(source.title)}"):
         source.day_first = False
     return None
 
@@ -67,6 +72,7 @@ def stated_zone(text: str) -> Zone | None:
             return ZoneInfo(name)
     if found := re.search(r"(?i)(?:utc|gmt) ?[-+][01]?\d(?::?[0-5]\d)?", text):
         return zone_named(found[0])
+    text = re.sub(r"(?i)\b(eastern|central|mountain|pacific) standard time", _initials, text)
     said = f" {words(text)} "
     labels = {label for each in ZONES.values() for label in each if f" {label} " in said}
     labels -= (
@@ -100,9 +106,14 @@ def in_zone(
     for name, (wall, offset_h) in columns:
         written_in = stated_zone(name) or stated_zone(source.title) or local or asked
         if offset_h.notna().any():
-            for row in wall.index[wall.notna() & offset_h.isna()][:1]:
-                source.refuse(f"this {name!r} has no UTC offset, though others have one.", row)
             exact = (wall - pd.to_timedelta(offset_h, unit="h")).dt.tz_localize(datetime.UTC)
+            for row in wall.index[wall.notna() & offset_h.isna()][:1]:
+                # Some files give an offset only where the clock alone is unclear.
+                if (zone := stated_zone(name) or asked) is None:
+                    why = f"this {name!r} has no UTC offset, though others have one."
+                    source.refuse(f"{why} Give its zone with --timezone.", row)
+                rest = _localized(source, wall.where(offset_h.isna()), zone, repeats)
+                exact = exact.fillna(rest.dt.tz_convert(datetime.UTC))
         elif written_in is None:
             times.append(wall)
             continue
@@ -120,10 +131,14 @@ def _localized(source: Source, wall: pd.Series, zone: Zone, repeats: pd.Series |
     unclear = wall.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna() & wall.notna()
     if unclear.any():
         source.notes.append(
-            f"{unclear.sum()} times fall in an hour that a clock change skips or repeats. "
-            "They were read by the clock before the change."
+            "Times in an hour that a clock change skips or repeats were read by the clock before "
+            "the change, unless a stay would then end before it starts."
         )
     return wall.dt.tz_localize(zone, ambiguous=is_first, nonexistent=pd.Timedelta(hours=1))
+
+
+def _initials(found: re.Match[str]) -> str:
+    return "".join(word[0] for word in found[0].upper().split())
 
 
 def _is_about_time(name: str) -> bool:
