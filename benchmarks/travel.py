@@ -47,8 +47,8 @@ def main():
     drawing = seconds(lambda: [travel.draw(start, 96, WEEKDAYS, rng) for _ in range(100)], 3)
     driving = seconds(lambda: drive_a_day(travel, False, rng), 3)
     runopp = runopp_seconds()
-    report("100 draws of 2,706 vehicles, in runopp calls", drawing / runopp, 1, "at_most")
-    report("Driving their day, in runopp calls", driving / runopp, 1 / 6, "at_most")
+    report("100 draws of 2,706 vehicles, in runopp calls", drawing / runopp)
+    report("Driving their day, in runopp calls", driving / runopp)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,12 @@
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
+
+from gridlane.cli.main import main
+from gridlane.sim import read_scenario
 
 settings.register_profile("gridlane", derandomize=True, deadline=None, database=None)
 settings.load_profile("gridlane")
@@ -15,6 +19,28 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public data files in ../shared/data are absent")
     return folder
+
+
+@pytest.fixture
+def gridlane(capsys, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, checks its exit code, and returns what it says."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, *paths, code=0):
+        with pytest.raises(SystemExit) as stop:
+            main([*shlex.split(line), *map(str, paths)])
+        out, err = capsys.readouterr()
+        assert stop.value.code == code, err
+        return out + err
+
+    return call
+
+
+@pytest.fixture
+def small():
+    """Makes a scenario that runs in a moment, with some keys changed."""
+    usual = "fleet.routine=60", "fleet.long_distance=10", "day_ahead.scenarios=3"
+    return lambda *changes: read_scenario(None, [*usual, *changes])
 
 
 @pytest.fixture

@@ -129,10 +129,12 @@ class Feeder:
         loaded = usable & (weight > 0)
         sites = np.flatnonzero(loaded if loaded.sum() >= count else usable)
         sites = sites[np.argsort(np.argsort(self._walk_order())[node[sites]], kind="stable")]
-        # No site may weigh so much that it takes two stations.
-        weight = np.minimum(weight[sites], np.median(weight[sites])) + 1e-9
+        weight = weight[sites] + 1e-9
         middles = (np.arange(count) + 0.5) / count * weight.sum()
-        at: list[int] = sites[np.searchsorted(np.cumsum(weight), middles)].tolist()
+        chosen, rank = np.searchsorted(np.cumsum(weight), middles), np.arange(count)
+        if len(sites) >= count:  # a heavy site passes its second station on to the next
+            chosen = np.minimum(np.maximum.accumulate(chosen - rank), len(sites) - count) + rank
+        at: list[int] = sites[chosen].tolist()
         names = ", ".join(f"{self.bus_names[k]} (index {self.bus_index[k]})" for k in at)
         self.notes.append(f"Stations were spread along the load, at the buses {names}.")
         return at

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -7,7 +8,7 @@ from gymnasium.utils.env_checker import check_env
 
 from gridlane.agents.routing.registry import load_policy
 from gridlane.cli.main import main
-from gridlane.envs import StationChoiceEnv, train
+from gridlane.envs import StationChoiceEnv, evaluate, train
 from gridlane.envs.playing import following
 from gridlane.grids.errors import InputError
 from gridlane.sim.scenario import Scenario
@@ -70,3 +71,20 @@ def test_a_policy_from_sb3_runs_in_the_cosimulation_with_other_stations(env, tmp
     with pytest.raises(SystemExit, match="0"):
         main(["run", str(tmp_path / "five.toml"), "--out", str(tmp_path / "run")])
     assert json.loads((tmp_path / "run" / "summary.json").read_text())["ev_energy_mwh"] > 0
+
+
+def test_each_wait_is_shared_among_those_ahead(env):
+    env.reset(seed=0)
+    made, imposed, ended = [], 0.0, False
+    while not ended:
+        made.append(env.decision)
+        *_, ended, _, info = env.step(env.nearest_action())
+        imposed += sum(cost for _, cost in info["imposed"])
+    # A parked vehicle that has turned to a fast charger also causes waits, but made no choice.
+    assert 0.8 < imposed / sum(10 * each.wait_h for each in made) <= 1 + 1e-9
+
+
+def test_the_shipped_policy_beats_the_rules_on_the_congested_example():
+    example = Path(__file__).parents[2] / "examples" / "congested.toml"
+    cost = evaluate("trained", scenario=example, episodes=4)["mean_cost"]
+    assert cost["trained"] <= min(cost["greedy"], 0.9 * cost["nearest"])

@@ -1,0 +1,32 @@
+"""Each example runs, and shows what its comments promise."""
+
+from pathlib import Path
+
+import pytest
+
+from gridlane.sim import read_scenario, run
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+PROMISES = {
+    "congested": lambda r: r.summary["hours_congested"] > 0 and r.summary["wait_h"] > 0.1,
+    "crowded_feeder": lambda r: r.summary["hours_congested"] > 1,
+    "outages": lambda r: r.summary["shed_mwh"] > 0 and r.summary["unserved_mwh"] > 0,
+    "own_feeder": lambda r: r.system["time"][r.system["ev_mw"].idxmax()].hour == 23,
+    "v2g_weekend": lambda r: r.summary["discharged_mwh"] > 0 and r.summary["wear_cost"] > 0,
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
+def test_it_keeps_its_promise(name):
+    results = run(read_scenario(EXAMPLES / f"{name}.toml"))
+    assert results.summary["opf_failures"] == 0
+    assert PROMISES[name](results)
+
+
+def test_more_rounds_leave_less_unserved_on_the_crowded_feeder():
+    one, eight = (
+        run(read_scenario(EXAMPLES / "crowded_feeder.toml", [f"day_ahead.rounds={rounds}"]))
+        for rounds in (1, 8)
+    )
+    assert eight.summary["unserved_mwh"] < one.summary["unserved_mwh"]
+    assert eight.rounds["round"].tolist() == [2, 3, 4, 5, 6, 7, 8]
