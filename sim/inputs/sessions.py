@@ -91,7 +91,11 @@ def read_sessions(
             if role == "priority":
                 source.table[name] = source.table[name].str.lower().replace(PRIORITY_WORDS)
             table[role] = source.numbers(name) * (1e-3 if says(name, r"\bwh?\b") else 1.0)
-            if role == "max_kw" and not says(name, "w$") and table[role].median() > MOST_USUAL_KW:
+            if (
+                role == "max_kw"
+                and not says(name, "w$")
+                and _mostly_above(table[role], MOST_USUAL_KW)
+            ):
                 source.refuse(f"{name!r} gives no unit. Put kW or W in the header.")
             source.drop(table[role].isna() & ~source.table[name].isin(BLANKS), f"no valid {role}")
     stations = next((found[:1] for each in STATION if (found := source.matching(each))), [])
@@ -129,6 +133,10 @@ def faults(table: pd.DataFrame) -> dict[str, pd.Series]:
         "initial_kwh or min_kwh above capacity_kwh": full[["initial_kwh", "min_kwh"]].max(axis=1)
         > full["capacity_kwh"],
     }
+
+
+def _mostly_above(values: pd.Series, limit: float) -> bool:
+    return bool(2 * (values > limit).sum() > values.count())
 
 
 def _for_end(source: Source, end: str, names: Sequence[str]) -> list[str]:
@@ -253,7 +261,7 @@ def _energy_kwh(source: Source, unit: str | None) -> tuple[pd.Series, str]:
         (u for text in texts for u in ENERGY_UNITS if says(text, rf"\b{u}\b")), None
     )
     if unit is None:
-        if values.median() > MOST_USUAL_KWH:
+        if _mostly_above(values, MOST_USUAL_KWH):
             source.refuse(f"{name!r} gives no unit. Say which with --energy-unit kwh or wh.")
         source.notes.append(f"{name!r} gives no unit, and was read as kWh. See --energy-unit.")
     unit = (unit or "kwh").lower()

@@ -111,6 +111,8 @@ def _parts(text: str) -> _Parts | None:
     if offset := found["offset"]:
         digits = offset[1:].replace(":", "")
         size_h = int(digits) if len(digits) < 3 else int(digits[:-2]) + int(digits[-2:]) / 60
+        if size_h > 14:
+            return None
         offset_h = -size_h if offset[0] == "-" else size_h
     if found["a"]:
         numbers = int(found["y2"]), int(found["a"]), int(found["b"])
@@ -153,7 +155,7 @@ def _since_1970(parts: _Parts, day_first: bool) -> float:
         days = datetime.date(year, month, day).toordinal() - EPOCH
     except ValueError:
         return np.nan
-    return days * 86_400 + parts.seconds if 1900 <= year <= 2200 else np.nan
+    return days * 86_400 + parts.seconds if 1960 <= year <= 2100 else np.nan
 
 
 def _is_day_first(source: Source, parts: dict[str, _Parts], is_series: bool) -> bool:

@@ -226,4 +226,4 @@ def in_order(source: Source, starts: pd.Series, values: pd.DataFrame, what: str)
 def _repeats_one_night_hour(starts: pd.Series) -> bool:
     repeated = starts[starts.duplicated()]
     is_autumn_night = repeated.dt.hour.isin([1, 2, 3]) & repeated.dt.month.isin([4, 10, 11])
-    return len(repeated) > 0 and bool((is_autumn_night & (repeated.dt.dayofweek == 6)).all())
+    return len(repeated) > 0 and bool((is_autumn_night & (repeated.dt.day_of_week == 6)).all())

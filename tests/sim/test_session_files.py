@@ -136,6 +136,13 @@ def test_stays_across_clock_changes(write, stay, minutes):
     assert list(sessions["departure"] - sessions["arrival"]) == [pd.Timedelta(minutes=minutes)]
 
 
+@pytest.mark.parametrize("arrival", ["1900-01-01 00:00", "9999-12-31 00:00", "2024-03-13 22:05+99"])
+def test_placeholders_and_impossible_offsets_are_no_times(write, arrival):
+    assert_is_the_stay(
+        read_sessions(write(NATIVE, f"{STAY},12.5", f"{arrival},2024-03-14 06:10,1"))
+    )
+
+
 def test_unusable_rows_are_counted_by_reason(write):
     unusable = {
         "no valid arrival": "2024-02-30 10:00,2024-03-14 06:10,1",
