@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..agents.charging.battery import stored_kwh
-from ..agents.fleet import QUEUED, SLACK_KWH, SLOW, STEP_H, UNPLUGGED, Fleet
+from ..agents.fleet import QUEUED, SLACK_KWH, SLOW, STEP_H, STOPPED, UNPLUGGED, Fleet
 from ..grids.arrays import Floats, Ints
 
 SESSION = np.dtype(
@@ -33,7 +33,7 @@ class Ledger:
         self._fleet = fleet
         self._open = np.zeros(len(fleet), SESSION)
         self._closed = [np.zeros(0, SESSION)]
-        # What the battery would hold if its slow charger had run since it parked.
+        # What the battery would hold if its charger had run since it plugged in.
         self._best_kwh = fleet.battery_kwh.copy()
         # Unserved energy of earlier stays that is still missing, and so is not counted again.
         self._owed_kwh = np.zeros(len(fleet))
@@ -53,6 +53,8 @@ class Ledger:
         fleet = self._fleet
         rows = rows[fleet.plug[rows] != UNPLUGGED]
         sessions = self._settle(rows, step)
+        # A vehicle that stops on the way gets its charge in the end, so it loses only time.
+        sessions["unserved_kwh"] *= sessions["parked"]
         self._carry_shortfall(sessions)
         fleet.plug[rows], fleet.station[rows] = UNPLUGGED, -1
         # A stay that ends with the warm-up has no step in the results.
@@ -62,6 +64,7 @@ class Ledger:
     def charge(self, price_per_mwh: Floats) -> None:
         """Let this step's power flow into the batteries, and bill it at each station's price."""
         fleet, sessions = self._fleet, self._open
+        self._count_waiting()
         rows = np.flatnonzero(fleet.power_kw)
         energy_kwh = fleet.power_kw[rows] * STEP_H
         charged_kwh, discharged_kwh = np.maximum(energy_kwh, 0), np.maximum(-energy_kwh, 0)
@@ -70,8 +73,8 @@ class Ledger:
         sessions["discharged_kwh"][rows] += discharged_kwh
         sessions["cost"][rows] += energy_kwh * price_per_mwh[fleet.station[rows]] / 1000
         sessions["fast"][fleet.plug > SLOW] = True
-        sessions["wait_h"][fleet.plug == QUEUED] += STEP_H
-        best_kw = fleet.accepted_kw(fleet.slow_kw, self._best_kwh)
+        rating_kw = np.where(fleet.plug == STOPPED, fleet.fast_kw, fleet.slow_kw)
+        best_kw = fleet.accepted_kw(rating_kw * (fleet.plug != QUEUED), self._best_kwh)
         self._best_kwh = np.minimum(
             self._best_kwh + best_kw * (STEP_H * fleet.efficiency), fleet.max_kwh
         )
@@ -93,21 +96,30 @@ class Ledger:
         self.plug_in(rows, sessions["station"], self._fleet.plug[rows], step)
         self.take_closed()
 
+    def _count_waiting(self) -> None:
+        """A stop waits in the queue, and for the part of a step that a limit takes from it."""
+        fleet = self._fleet
+        rows = np.flatnonzero(fleet.plug >= QUEUED)
+        top_kw = fleet.accepted_kw(fleet.fast_kw, fleet.battery_kwh)
+        due_kw = np.minimum(fleet.need_kw(), top_kw)[rows]
+        given = np.divide(fleet.power_kw[rows], due_kw, out=np.ones(len(rows)), where=due_kw > 0)
+        self._open["wait_h"][rows] += STEP_H * np.where(fleet.plug[rows] == QUEUED, 1, 1 - given)
+
     def _settle(self, rows: Ints, step: int) -> np.ndarray:
         fleet, sessions = self._fleet, self._open[rows]
         battery_kwh, goal_kwh = fleet.battery_kwh[rows], fleet.goal_kwh[rows]
         parked = sessions["parked"]
         steps_left = np.where(parked, np.maximum(fleet.leave_step[rows] - step, 0), 0)
         to_come_kwh = fleet.slow_kw[rows] * STEP_H * fleet.efficiency * steps_left
-        due_kwh = np.minimum(goal_kwh - self._owed_kwh[rows], self._best_kwh[rows] + to_come_kwh)
+        owed_kwh = self._owed_kwh[rows] * parked
+        due_kwh = np.minimum(goal_kwh - owed_kwh, self._best_kwh[rows] + to_come_kwh)
         short_kwh = due_kwh - (battery_kwh + to_come_kwh)
-        # A vehicle that stops on the way waits until it has its charge, so it loses only time.
-        sessions["unserved_kwh"] = np.where(parked & (short_kwh > 1e3 * SLACK_KWH), short_kwh, 0)
+        sessions["unserved_kwh"] = np.where(short_kwh > 1e3 * SLACK_KWH, short_kwh, 0)
         sessions["depart_step"], sessions["battery_out_kwh"] = step + steps_left, battery_kwh
         return sessions
 
     def _carry_shortfall(self, sessions: np.ndarray) -> None:
         rows = sessions["vehicle"]
         missing_kwh = np.maximum(self._fleet.goal_kwh[rows] - sessions["battery_out_kwh"], 0)
-        owed_kwh = self._owed_kwh[rows] + sessions["unserved_kwh"]
+        owed_kwh = self._owed_kwh[rows] + sessions["unserved_kwh"] * sessions["parked"]
         self._owed_kwh[rows] = np.minimum(owed_kwh, missing_kwh)

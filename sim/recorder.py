@@ -147,6 +147,7 @@ class Recorder:
                 "import_mw": [opf.import_mw for opf in opfs],
                 "losses_mw": [np.nansum(opf.loss_mw) for opf in opfs],
                 "shed_mw": [opf.shed_mw for opf in opfs],
+                "spilled_mw": [opf.spilled_mw for opf in opfs],
                 "status": [opf.status for opf in opfs],
                 "status_day_ahead": day.plan.cleared.status[: len(opfs)],
                 "binding": ["; ".join(opf.binding) for opf in opfs],

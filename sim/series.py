@@ -54,15 +54,20 @@ def read_series(scenario: Scenario) -> Series:
     day_ahead, real_time = read_lmps(settings, notes)
     shapes = None
     if scenario.grid.load_shapes != BUILT_IN:
-        options = {"day_first": settings.day_first}
-        shapes = read_shapes(scenario.grid.load_shapes, settings.timezone, **options)
+        shapes = read_shapes(
+            scenario.grid.load_shapes,
+            settings.timezone,
+            day_first=settings.day_first,
+            decimal=settings.decimal,
+        )
         notes += shapes.attrs["notes"]
 
     files = [each for each in (day_ahead, real_time, shapes) if each is not None]
     files = [each for each in files if isinstance(each.index, pd.DatetimeIndex)]
     zone = next((each.index.tz for each in files if each.index.tz), None)
     zone = zone_named(settings.timezone) if settings.timezone else zone
-    date = scenario.date or A_MONDAY + datetime.timedelta(scenario.warmup_days)
+    weekday = scenario.warmup_days % 7  # of the results, if the warm-up starts on a Monday
+    date = scenario.date or A_MONDAY + datetime.timedelta(weekday if weekday < 5 else 0)
     if files and not scenario.date:
         date = max(_first_whole_day(each, zone) for each in files)
         notes.append(f"No date is set, so the results start on the first whole day: {date}.")

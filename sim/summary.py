@@ -14,6 +14,7 @@ from .scenario_file import scenario_toml
 from .world import World
 
 PAPER_KM_PER_KWH = 2.775
+LONG_WAIT_H = 1.0
 NAMED_STEPS = 12  # in a warning
 
 
@@ -67,6 +68,8 @@ class Summary:
             "ev_energy_mwh": system["ev_mw"].sum() * STEP_H,
             "discharged_mwh": totals["discharged_kwh"] / 1000,
             "unserved_mwh": totals["unserved_kwh"] / 1000,
+            "curtailed_mwh": system["curtailed_mw"].sum() * STEP_H,
+            "spilled_mwh": system["spilled_mw"].sum() * STEP_H,
             "shed_mwh": system["shed_mw"].sum() * STEP_H,
             "losses_mwh": system["losses_mw"].sum() * STEP_H,
             "peak_mw": system["import_mw"].max(),
@@ -112,11 +115,12 @@ def _warnings(figures: dict[str, Any], system: pd.DataFrame, roadside_charges: i
             warnings.append(
                 f"The {stage} OPF failed at {_named(steps)}, which have no DLMP. {outcome}"
             )
-    if figures["shed_mwh"] > 1e-6:
-        steps = system["step"][system["shed_mw"] > 1e-6].tolist()
-        warnings.append(
-            f"{figures['shed_mwh']:.4g} MWh of general load was shed, at {_named(steps)}."
-        )
+    for name, what in (("shed", "general load"), ("spilled", "fixed generation")):
+        if steps := system["step"][system[f"{name}_mw"] > 1e-6].tolist():
+            amount_mwh = figures[f"{name}_mwh"]
+            warnings.append(f"{amount_mwh:.4g} MWh of {what} was {name}, at {_named(steps)}.")
+    if figures["wait_h"] > LONG_WAIT_H:
+        warnings.append(f"A stop for a fast charge waits {figures['wait_h']:.1f} h on average.")
     if figures["unserved_mwh"] > 1e-6:
         warnings.append(f"{figures['unserved_mwh']:.4g} MWh that vehicles wanted was withheld.")
     if figures["hours_over_limit"]:

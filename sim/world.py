@@ -123,16 +123,20 @@ class World:
                 )
 
     def _limits_broken_alone(self) -> list[str]:
-        engine = Engine(self.feeder, enforce_limits=False)
+        # Set points say little of a feeder whose generators are dispatched.
+        engine = Engine(
+            self.feeder, enforce_limits=bool(self.feeder.net.sgen["controllable"].any())
+        )
         day = self.clock.warmup_days
         demands, nothing = self.demands(day), np.zeros(len(self.station_names))
         for step, demand in enumerate(demands):
             if step and demand is demands[step - 1]:
                 continue
             result = engine.solve(demand, nothing, 0.0)
-            if result.status == "failed" or result.violations:
+            broken = result.binding if result.shed_mw or result.spilled_mw else result.violations
+            if result.status == "failed" or broken:
                 time = self.clock.times[self.clock.day(day).start + step]
-                cause = "no power flow" if result.status == "failed" else result.violations[0]
+                cause = broken[0] if broken else "it has no solution"
                 return [
                     f"The feeder breaks its limits with no vehicle on it, first at {time:%H:%M}: "
                     f"{cause}. See grid.load_scale and the limits under [grid]."
@@ -157,6 +161,7 @@ def _feeder(scenario: Scenario) -> Feeder:
         min_voltage_pu=grid.min_voltage_pu,
         max_voltage_pu=grid.max_voltage_pu,
         max_loading_percent=grid.max_loading_percent,
+        dispatch=grid.enforce_limits,
     )
 
 

@@ -57,6 +57,23 @@ class Site:
         """What the limit leaves for the vehicles in step 0."""
         return max(float(self.limit_kw[0] - self.base_kw[0]), 0.0)
 
+    def coarser(self, parts: int) -> Self:
+        """The same site in steps `parts` times as long, each with the means of its parts."""
+        starts = np.arange(0, self.steps, parts)
+
+        def mean(values: Floats) -> Floats:
+            return np.asarray(np.add.reduceat(values, starts) / np.diff(starts, append=self.steps))
+
+        return replace(
+            self,
+            price_per_mwh=mean(self.price_per_mwh),
+            base_kw=mean(self.base_kw),
+            limit_kw=mean(self.limit_kw),
+            export_limit_kw=mean(self.export_limit_kw),
+            plan_kw=None,
+            step_h=self.step_h * parts,
+        )
+
     def window(self, start: int, stop: int) -> Self:
         """The same site, with step `start` as its step 0."""
         return replace(

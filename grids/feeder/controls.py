@@ -27,7 +27,9 @@ class Problem:
 
 
 class Controls:
-    """In order: each station's MW, the MW shed at each load bus, generators' MW, their Mvar."""
+    """In order: each station's MW, the MW shed at each bus with load, the MW spilled at each with
+    fixed generation, the dispatchable generators' MW, and their Mvar.
+    """
 
     def __init__(
         self, circuit: Circuit, station_buses: Ints, premium_per_mwh: float, shed_factor: float
@@ -43,20 +45,22 @@ class Controls:
         self._steady_mva -= self._by_bus(position(net.gen["bus"]), _set_mva(net.gen))
         self._is_free = is_free
         self._shed_bus = np.unique(self._load_bus)
+        self._spill_bus = np.unique(self._sgen_bus[~is_free])
 
         unit_bus = position(units["bus"])
         self.bus: Ints = np.concatenate(
-            [position(station_buses), self._shed_bus, unit_bus, unit_bus]
+            [position(station_buses), self._shed_bus, self._spill_bus, unit_bus, unit_bus]
         )
         self.node: Ints = circuit.bus_node[self.bus]
         self.stations = slice(0, len(station_buses))
         self.shed = slice(self.stations.stop, self.stations.stop + len(self._shed_bus))
-        self.units = slice(self.shed.stop, None)
+        self.spill = slice(self.shed.stop, self.shed.stop + len(self._spill_bus))
+        self.units = slice(self.spill.stop, None)
 
         costs = net.poly_cost.drop_duplicates("element").set_index("element").reindex(units.index)
         self._unit_price = _pair(costs, "cp1_eur_per_mw", "cq1_eur_per_mvar")
         square = _pair(costs, "cp2_eur_per_mw2", "cq2_eur_per_mvar2")
-        self.square_price: Floats = np.concatenate([np.zeros(self.shed.stop), square])
+        self.square_price: Floats = np.concatenate([np.zeros(self.units.start), square])
         self._unit_low = _pair(units, "min_p_mw", "min_q_mvar")
         self._unit_high = _pair(units, "max_p_mw", "max_q_mvar")
         self._unit_set = _pair(units, "p_mw", "q_mvar")
@@ -65,9 +69,10 @@ class Controls:
     def problem(self, demand: Demand, bid_mw: Floats, lmp: float) -> Problem:
         load_mva = self._by_bus(self._load_bus, self._load_mva * demand.load)
         made_mva = self._by_bus(self._sgen_bus, self._sgen_mva * demand.sgen)
-        sheddable = load_mva[self._shed_bus]
-        shed_mw = np.maximum(sheddable.real, 0.0)
-        nothing = np.zeros(len(shed_mw))
+        # Load is shed, and generation spilled, at its own power factor.
+        cut_mva = np.concatenate([load_mva[self._shed_bus], made_mva[self._spill_bus]])
+        cut_mw, nothing = np.maximum(cut_mva.real, 0.0), np.zeros(len(cut_mva))
+        is_shed = np.arange(len(cut_mva)) < len(self._shed_bus)
         # A dispatchable PV unit can give only what the sun allows.
         available = np.append(demand.sgen[self._is_free], np.ones(len(self.generators)))
         unit_high = self._unit_high * available
@@ -75,7 +80,7 @@ class Controls:
         low = np.concatenate(
             [np.minimum(bid_mw, 0), nothing, np.minimum(self._unit_low, unit_high)]
         )
-        high = np.concatenate([np.maximum(bid_mw, 0), shed_mw, unit_high])
+        high = np.concatenate([np.maximum(bid_mw, 0), cut_mw, unit_high])
         low, high = low * is_live, high * is_live
         premium = abs(lmp) + self._premium
         return Problem(
@@ -88,14 +93,14 @@ class Controls:
             np.concatenate(
                 [
                     np.ones(len(bid_mw)),
-                    -sheddable / np.maximum(shed_mw, 1e-9) * (shed_mw > 0),
+                    np.where(is_shed, -cut_mva, cut_mva) / np.maximum(cut_mw, 1e-9) * (cut_mw > 0),
                     self._unit_effect,
                 ]
             ),
             np.concatenate(
                 [
                     -(lmp + np.where(bid_mw < 0, -premium, premium)),
-                    nothing + lmp + self._shed_factor * premium,
+                    np.where(is_shed, lmp + self._shed_factor * premium, premium - lmp),
                     self._unit_price,
                 ]
             ),

@@ -44,7 +44,8 @@ class OpfResult:
     loss_mw: Floats
     import_mw: float
     shed_mw: float
-    cost: float  # an hour, of import, generation, curtailment and shedding
+    spilled_mw: float  # of fixed generation
+    cost: float  # an hour, of import, generation, and all that is curtailed, shed or spilled
     binding: tuple[str, ...]  # the most valuable first
     violations: tuple[str, ...]  # the worst first
     voltage: Complexes  # by node
@@ -145,7 +146,8 @@ class Engine:
                 break
             setting = problem.wanted.copy()
             setting[controls.stations] *= max(share, 0.0)
-            setting[controls.shed] = problem.high[controls.shed] * max(-share, 0.0)
+            for cut in (controls.shed, controls.spill):
+                setting[cut] = problem.high[cut] * max(-share, 0.0)
             setting[controls.units] *= 1 - max(-share, 0.0)
             state = self._state(problem, setting)
         if not state.flow.converged:
@@ -221,6 +223,7 @@ class Engine:
             loss_mw=np.bincount(circuit.end_branch, end_mw, branches).astype(np.float64),
             import_mw=import_mw,
             shed_mw=controls.shed_mw(problem, setting),
+            spilled_mw=float(setting[controls.spill].sum()),
             cost=problem.lmp * import_mw + float(cost),
             binding=limits.names(np.abs(dual), 0.0),
             violations=limits.names(limits.excess(state.values), TOLERANCE),

@@ -26,7 +26,8 @@ KIND_WORDS = {
 class Feeder:
     """`net` is a copy of the given one. Arrays by bus follow `bus_index`.
 
-    A limit that is not given is the net's own, or else 0.95-1.05 pu and 100%.
+    A limit that is not given is the net's own, or else 0.95-1.05 pu and 100%. Without `dispatch`,
+    all generators keep their set points, as plain power flows need.
     """
 
     def __init__(
@@ -38,11 +39,12 @@ class Feeder:
         min_voltage_pu: float | None = None,
         max_voltage_pu: float | None = None,
         max_loading_percent: float | None = None,
+        dispatch: bool = True,
     ) -> None:
         check(net)
         self.net = net = copy.deepcopy(net)
         self.notes: list[str] = list(net.pop("notes", ()))
-        settle_generators(net, self.notes)
+        settle_generators(net, dispatch, self.notes)
         set_limits(net, min_voltage_pu, max_voltage_pu, max_loading_percent, self.notes)
         self.bus_index: Ints = net.bus.index.to_numpy(np.int64)
         self.bus_names = [

@@ -24,6 +24,7 @@ OPTIONS = {
         "max_iter": 200,
         "mu_strategy": "adaptive",
         "bound_relax_factor": 0.0,
+        "min_refinement_steps": 0,  # it still refines a solve whose residual is large
     },
 }
 

@@ -74,8 +74,10 @@ def check(net: pp.pandapowerNet) -> None:
         raise InputError(f"the feeder's {name} has a piecewise cost. Give it a polynomial one.")
 
 
-def settle_generators(net: pp.pandapowerNet, notes: list[str]) -> None:
+def settle_generators(net: pp.pandapowerNet, dispatch: bool, notes: list[str]) -> None:
     """Leave supplies as `ext_grid`, dispatchable units as controllable `sgen`, the rest fixed."""
+    if not dispatch:
+        net.poly_cost = net.poly_cost.iloc[:0]
     for index, gen in _in_service(net, "gen").iterrows():
         if gen["slack"]:
             pp.create_ext_grid(net, gen["bus"], vm_pu=gen["vm_pu"], name=gen["name"])
@@ -103,7 +105,7 @@ def settle_generators(net: pp.pandapowerNet, notes: list[str]) -> None:
     if held:
         notes.append(
             f"{len(held)} controllable elements, such as {held[0]}, are held at their set power: "
-            "only generators with a cost and a max_p_mw are dispatched."
+            "only generators with a cost and a max_p_mw are dispatched, and only by an OPF."
         )
     if len(_in_service(net, "gen")):
         notes.append("Fixed generators hold their voltage, with no limit on reactive power.")

@@ -18,7 +18,7 @@ WIDE_MW = 1e5
 
 
 class PandapowerEngine(Engine):
-    """`runopp` cannot shed load at a fixed power factor, so a step that needs that fails here."""
+    """`runopp` cannot shed or spill at a fixed power factor, so a step that needs that fails."""
 
     @cached_property
     def _net(self) -> pp.pandapowerNet:

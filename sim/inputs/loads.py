@@ -59,10 +59,14 @@ def read_base_load(
 
 
 def read_shapes(
-    path: str | Path, timezone: str | None = None, *, day_first: bool | None = None
+    path: str | Path,
+    timezone: str | None = None,
+    *,
+    day_first: bool | None = None,
+    decimal: str | None = None,
 ) -> pd.DataFrame:
     """Columns of factors, by the start of their interval or, with no dates, by hour 0 to 23."""
-    source = Source(path, ROLES, day_first=day_first)
+    source = Source(path, ROLES, day_first=day_first, decimal=decimal)
     join_dates(source)
     when = time_columns(source)
     names = [name for name in source.table if name not in when]

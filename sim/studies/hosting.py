@@ -1,7 +1,7 @@
 """Hosting capacity: the largest fleet that a feeder can serve."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 
 import pandas as pd
@@ -33,13 +33,15 @@ class Trial:
     shed_mwh: float
     peak_mw: float
     hours_congested: float
+    hours_over_limit: float
     opf_failures: int
     limited_by: str
     hour: float
 
     @property
     def passes(self) -> bool:
-        return self.unserved_share <= MOST_UNSERVED and self.shed_mwh <= ROUNDING_MW
+        is_served = self.unserved_share <= MOST_UNSERVED and self.shed_mwh <= ROUNDING_MW
+        return is_served and not self.hours_over_limit  # as after a failed OPF
 
 
 def hosting_capacity(
@@ -74,6 +76,12 @@ def hosting_capacity(
     _, binding = _largest(
         trial, lambda t: not t.hours_congested, all_seeds[:1], min(congested or [guess]), 0.05
     )
+
+    # Each size draws other vehicles, so on a small feeder a smaller fleet may have failed.
+    while smaller := [key for key, t in trials.items() if not t.passes and t.vehicles < vehicles]:
+        size, seed = min(smaller)
+        order = [seed, *(other for other in all_seeds if other != seed)]
+        vehicles, failing = _largest(trial, lambda t: t.passes, order, size, tolerance)
 
     seed = scenario.seed if failing is None else failing.seed
     at_capacity = override(scenario, f"fleet.routine={vehicles}", f"seed={seed}")
@@ -119,7 +127,7 @@ def boundary(
 def _largest(
     trial: Callable[[int, int], Trial],
     is_good: Callable[[Trial], bool],
-    seeds: range,
+    seeds: Sequence[int],
     start: int,
     tolerance: float,
 ) -> tuple[int, Trial | None]:
@@ -166,6 +174,7 @@ def _run(scenario: Scenario, vehicles: int, seed: int) -> Trial:
         summary["shed_mwh"],
         summary["peak_mw"],
         summary["hours_congested"],
+        summary["hours_over_limit"],
         summary["opf_failures"],
         limited_by,
         hour,
@@ -174,6 +183,8 @@ def _run(scenario: Scenario, vehicles: int, seed: int) -> Trial:
 
 def _worst_limit(system: pd.DataFrame) -> tuple[str, float]:
     """The element behind the most withheld power, and the hour at which it withheld the most."""
+    for step in system[system["violations"] != ""].head(1).itertuples():
+        return step.violations.partition("; ")[0], step.time.hour + step.time.minute / 60
     bound = system[system["binding"] != ""]
     if bound.empty:
         return "no limit of the feeder", math.nan
@@ -192,8 +203,12 @@ def _warnings(failing: Trial | None, trials: pd.DataFrame) -> list[str]:
         warnings.append(f"The feeder serves {MAX_VEHICLES:,} vehicles, the most that a run takes.")
     elif failing.vehicles == 0:
         warnings.append("The feeder fails the test even with no routine vehicle.")
-    elif not failing.hours_congested:
+    elif not (failing.hours_congested or failing.hours_over_limit):
         warnings.append("Energy was withheld with no limit binding: see the outages and the taper.")
+    if trials["hours_congested"][trials["vehicles"] == 0].any():
+        warnings.append("A limit binds with no routine vehicle. See fleet.long_distance.")
+    if failing and (trials["passes"] & (trials["vehicles"] > failing.vehicles * 1.05)).any():
+        warnings.append("Some larger fleets passed by chance, so the figure is rough.")
     if failures := int(trials["opf_failures"].sum()):
         warnings.append(f"The OPF failed at {failures} steps of the trials; see `opf_failures`.")
     return warnings

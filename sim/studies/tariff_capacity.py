@@ -22,6 +22,7 @@ from .log import Log, SessionsLike
 
 FULL_ITERATIONS, FEWEST_ITERATIONS = 2000, 20
 WORK = 8e8  # plugged-in hours times tariffs tried: about a minute
+PAPER_VEHICLES = 200
 MOST_DRAWN = 1_000_000
 MOST_POINTS = 2000  # of the tariffs tried, in the table
 TIES = ("even", "earliest")
@@ -41,7 +42,7 @@ def design_capacity_tariff(
     iterations: int | None = None,
     population: int = 100,
     hold_out: float = 0.0,
-    vehicles: int = 200,
+    vehicles: int = PAPER_VEHICLES,
     chargers: int | None = None,
     days: int = 1,
     step_minutes: int = 15,
@@ -89,9 +90,13 @@ def design_capacity_tariff(
     rng = np.random.default_rng(seed)
     unseen: Operator | None
     if isinstance(sessions, str) and sessions in PARKINGS:
+        if hold_out or max_kw or step_minutes != 15:
+            raise InputError("--hold-out, --max-kw and --step are for a log, not a drawn station.")
         log, fresh = (_draw(sessions, vehicles, chargers, days, rng) for _ in range(2))
         seen, unseen = operator_of(log), operator_of(fresh)
     else:
+        if chargers or days != 1 or vehicles != PAPER_VEHICLES:
+            raise InputError("--vehicles, --chargers and --days are for workplace and residential.")
         options = {"keep_idle": True, "whole_hour": True}
         log = Log.of(
             sessions, max_kw=max_kw, step_minutes=step_minutes, efficiency=efficiency, **options

@@ -23,6 +23,7 @@ from .log import Log, SessionsLike
 from .schedule import base_kw_on
 
 CITY = "city"
+PAPER_VEHICLES = 40_000
 MOST_VEHICLES = 500_000
 
 
@@ -37,7 +38,7 @@ def design_dynamic_tariff(
     limit_kw: float | None = None,
     generations: int = 500,
     population: int = 200,
-    vehicles: int = 40_000,
+    vehicles: int = PAPER_VEHICLES,
     step_minutes: int = 15,
     max_kw: float | None = None,
     seed: int = 0,
@@ -66,10 +67,12 @@ def design_dynamic_tariff(
         raise InputError("the elasticities need a tariff whose prices are all above 0.")
     rng = np.random.default_rng(seed)
     if isinstance(sessions, str) and sessions == CITY:
-        if base_load is not None:
-            raise InputError("the city has its own base load. Leave out --base-load.")
+        if base_load is not None or max_kw or step_minutes != 15:
+            raise InputError("--base-load, --max-kw and --step are for a log, not the city.")
         log, charges, days = _city(vehicles, rng)
     else:
+        if vehicles != PAPER_VEHICLES:
+            raise InputError("--vehicles is for the city, not a log.")
         log = Log.of(sessions, max_kw=max_kw, step_minutes=step_minutes, keep_idle=True)
         charges, days = _charges_of(log, base_kw_on(log, base_load))
     if not (charges.length_steps * charges.power_kw).any():

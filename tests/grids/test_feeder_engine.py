@@ -55,6 +55,16 @@ def test_load_is_shed_only_after_all_charging(net):
     assert result.binding[0] in ("ab", "bc")
 
 
+def test_fixed_generation_is_spilled_only_at_a_limit(net):
+    pp.create_sgen(net, 5, 4.0)
+    assert solve(net, [0.0, 0.0])[0].spilled_mw == 0
+    net.sgen["p_mw"] = 9.0
+    result, _ = solve(net, [0.0, 1.0])
+    assert (result.status, result.shed_mw, result.station_mw[1]) == ("congested", 0, 1)
+    assert result.spilled_mw == pytest.approx(9 - 2 - 5, abs=0.1)
+    assert result.station_dlmp[1] == pytest.approx(-500)
+
+
 def test_without_limits_the_violations_are_named(net):
     result, _ = solve(net, [5, 0], enforce_limits=False)
     assert (result.status, result.violations) == ("power_flow", ("ab",))
@@ -63,7 +73,7 @@ def test_without_limits_the_violations_are_named(net):
 
 @pytest.mark.parametrize("engine", [Engine, PandapowerEngine])
 def test_a_step_without_a_solution_has_no_price(net, engine):
-    pp.create_sgen(net, 5, 9.0)  # fixed, and more than the lines carry
+    pp.create_storage(net, 5, -9.0, 99)  # fixed, and gives more than the lines carry
     result, _ = solve(net, [0.1, 0.1], engine=engine)
     assert result.status == "failed"
     assert np.isnan(result.dlmp).all()

@@ -6,7 +6,8 @@ import pytest
 
 from gridlane.sim import Scenario, run
 
-STRATEGIES = ["priority", "asap", "cheapest", "random", "edf", "llf", "peak", "payment", "optimal"]
+STRATEGIES = ["priority", "asap", "cheapest", "random", "edf", "llf", "peak", "payment"]
+STRATEGIES += ["optimal", "bam", "icui", "cbs"]
 UNCONTROLLED = {"asap", "cheapest", "random"}
 
 
@@ -41,7 +42,7 @@ def random_scenario(seed):
     )
 
 
-@pytest.fixture(scope="module", params=range(18))
+@pytest.fixture(scope="module", params=range(24))
 def case(request):
     scenario = random_scenario(request.param)
     return scenario, run(scenario)

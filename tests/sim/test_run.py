@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from gridlane.agents import Vehicle
-from gridlane.grids import InputError
+from gridlane.grids import InputError, read_feeder
 from gridlane.sim import CoSimulation, Scenario, load_results, read_scenario, run
 
 # A hundredth of the load and of the ratings, so that a small fleet congests the feeder.
@@ -115,6 +115,30 @@ def test_at_ten_times_the_fleet_limits_bind_and_hold():
         np.testing.assert_allclose(net.res_bus["vm_pu"], buses["vm_pu"], atol=1e-6)
         assert net.res_bus["vm_pu"].min() >= 0.95 - 1e-6
         assert 99.99 < net.res_line["loading_percent"].max() < 100.001
+
+
+def test_a_stop_that_a_limit_holds_back_waits_and_is_counted(small):
+    choked = "grid.load_scale=0", "grid.max_loading_percent=0.01", "fleet.routine=0"
+    results = run(small(*choked, "stations.fast_chargers=10"))
+    stops = results.sessions
+    open_at_the_end = stops["depart_step"] == 96
+    assert open_at_the_end.any()
+    missing_kwh = (0.9 - stops["soc_out"]) * 62
+    np.testing.assert_allclose(stops["unserved_kwh"], missing_kwh, atol=1e-6)
+    stay_h = (stops["depart_step"] - stops["arrive_step"]) / 4
+    charging_h = stops["energy_kwh"] / 50
+    assert (stay_h - stops["wait_h"] - charging_h).between(-1e-6, 1).all()
+    assert stops["wait_h"].min() > 1
+
+
+def test_plain_power_flows_keep_the_generators_set_points(small, tmp_path):
+    (tmp_path / "flat.csv").write_text("hour,all\n" + "".join(f"{h},1\n" for h in range(24)))
+    empty = "fleet.routine=0", "fleet.long_distance=0", f"grid.load_shapes={tmp_path}/flat.csv"
+    results = run(small("grid.feeder=case14", "grid.enforce_limits=false", *empty))
+    net = read_feeder("case14")
+    pp.runpp(net, numba=False)
+    np.testing.assert_allclose(results.between("buses", 0, 1)["vm_pu"], net.res_bus["vm_pu"])
+    assert not CoSimulation(small("grid.feeder=case14")).world.warnings
 
 
 def test_without_limits_the_violations_are_recorded(small):

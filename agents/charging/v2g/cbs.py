@@ -5,13 +5,15 @@ or move down in each step. It knows how many leave and when, but not which: so a
 sent off from a level that was meant for another.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ....grids.arrays import Floats, Ints
 from ....grids.errors import InputError
-from ..sessions import Schedule
+from ..sessions import Schedule, Sessions
+from ..site import Site
 from .planner import FleetPlanner
 from .problem import Problem, scale_down
 from .program import Entries, Program
@@ -27,6 +29,18 @@ class Cbs(FleetPlanner):
     def solve(self, problem: Problem) -> tuple[Schedule, None]:
         ladder = _ladder(problem)
         return _dispatch(problem, ladder, *_plan_moves(problem, ladder)), None
+
+    def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
+        """Live, it plans in hours: quarters take 16 times the nodes, again at every step."""
+        parts = max(round(1 / site.step_h), 1)
+        stay_h = (sessions.departure_step - sessions.arrival_step) / parts
+        hourly = replace(sessions, arrival_step=np.zeros(len(sessions)), departure_step=stay_h)
+        power_kw = super().decide(hourly, site.coarser(parts), rng)
+        share_now = np.minimum(sessions.departure_step, 1.0) - sessions.arrival_step
+        power_kw *= share_now / np.clip(stay_h, 1e-12, 1.0)
+        charge_kw, discharge_kw = np.maximum(power_kw, 0.0), np.maximum(-power_kw, 0.0)
+        _keep_limits(Problem(sessions, site), 0, charge_kw, discharge_kw)
+        return np.asarray(charge_kw - discharge_kw)
 
 
 class _Ladder(NamedTuple):
@@ -137,8 +151,12 @@ def _dispatch(problem: Problem, ladder: _Ladder, move: Ints, count: Floats) -> S
         change_kwh = goal_kwh - gain_kwh[own]
         charge_kw = np.clip(change_kwh / stored_h, 0.0, problem.draw_kw[slots])
         discharge_kw = np.clip(-change_kwh / released_h, 0.0, problem.feed_kw[slots])
-        scale_down(charge_kw, problem.room_kw[step] + discharge_kw.sum())
-        scale_down(discharge_kw, problem.export_room_kw[step] + charge_kw.sum())
+        _keep_limits(problem, step, charge_kw, discharge_kw)
         gain_kwh[own] += charge_kw * stored_h - discharge_kw * released_h
         power_kw[:, slots] = charge_kw, discharge_kw
     return Schedule(sessions, *power_kw)
+
+
+def _keep_limits(problem: Problem, step: int, charge_kw: Floats, discharge_kw: Floats) -> None:
+    scale_down(charge_kw, problem.room_kw[step] + discharge_kw.sum())
+    scale_down(discharge_kw, problem.export_room_kw[step] + charge_kw.sum())

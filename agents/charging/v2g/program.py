@@ -72,6 +72,7 @@ class Program:
         self._highs.run()
         if self._highs.getModelStatus() not in (status.kOptimal, status.kModelEmpty):
             self._highs.clearSolver()  # the last basis may have led it astray
+            self._highs.setOptionValue("solver", "simplex")  # or an interior point was imprecise
             self._highs.run()
         ending = self._highs.getModelStatus()
         if ending in (status.kInfeasible, status.kUnboundedOrInfeasible):
