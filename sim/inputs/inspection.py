@@ -146,7 +146,9 @@ def _load(path: Path, reading: Reading) -> Facts:
 
 
 def _shapes(path: Path, reading: Reading) -> Facts:
-    table = loads.read_shapes(path, reading.timezone, day_first=reading.day_first)
+    table = loads.read_shapes(
+        path, reading.timezone, day_first=reading.day_first, decimal=reading.decimal
+    )
     facts = {"Shapes": ", ".join(f"{n} (up to {peak:g})" for n, peak in table.max().items())}
     if isinstance(table.index, pd.DatetimeIndex):
         facts |= _when(*covered_span(table))
