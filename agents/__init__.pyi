@@ -1,5 +1,5 @@
+from .aggregator import Aggregator
 from .charging.battery import usable_kw
-from .charging.capacity import vehicles_held
 from .charging.check import InfeasibleError, check_schedule
 from .charging.conformance import check_strategy
 from .charging.control import schedule_sessions
@@ -8,28 +8,34 @@ from .charging.sessions import Schedule, Sessions
 from .charging.sharing import serve_in_order
 from .charging.site import Site
 from .charging.strategy import Planner, Strategy
-from .routing.choice import Board, Options, Request, options
+from .dso import Dso
+from .routing.choice import ChargeRequest, StationBoard, StationOptions, station_options
+from .station import Station
 from .tariffs.named import TARIFFS
+from .travel.chain import TravelModel
 from .vehicle import Vehicle
 
 __all__ = [
     "TARIFFS",
-    "Board",
+    "Aggregator",
+    "ChargeRequest",
+    "Dso",
     "InfeasibleError",
-    "Options",
     "Planner",
-    "Request",
     "Schedule",
     "Sessions",
     "Site",
+    "Station",
+    "StationBoard",
+    "StationOptions",
     "Strategy",
+    "TravelModel",
     "Vehicle",
     "check_schedule",
     "check_strategy",
     "make_strategy",
-    "options",
     "schedule_sessions",
     "serve_in_order",
+    "station_options",
     "usable_kw",
-    "vehicles_held",
 ]

@@ -14,12 +14,6 @@ from .coordination import coordinate
 from .fleet import Fleet
 
 
-def posted_prices(day_ahead_per_mwh: Floats, gap_per_mwh: Floats, decay: float) -> Floats:
-    """Prices by station and steps from now: day-ahead, plus a fading share of the newest gap."""
-    fading = decay ** np.arange(day_ahead_per_mwh.shape[1])
-    return day_ahead_per_mwh + np.outer(gap_per_mwh, fading)
-
-
 class Aggregator(mesa.Agent):  # type: ignore[misc]
     """Controls the parked vehicles of its stations."""
 

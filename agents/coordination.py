@@ -4,8 +4,7 @@ import highspy
 import numpy as np
 
 from ..grids.arrays import Floats
-
-STEPS_PER_HOUR = 4
+from ..grids.steps import STEPS_PER_HOUR
 
 
 def coordinate(planned_kw: Floats, load_kw: Floats, load_weight: float) -> Floats:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..grids.arrays import Bools, Floats, Ints
+from ..grids.steps import STEP_H
 from .charging.battery import taper_kw
 from .charging.priority import priority_index
 
-STEP_H = 0.25
 SLACK_KWH = 1e-9  # energy below this is rounding
 
 # What a vehicle is plugged into. BOOSTED is a parked vehicle that has turned to a fast charger;

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..grids.arrays import Bools, Floats, Ints, jit
 from ..grids.roads.network import Roads
+from ..grids.steps import STEP_H
 from .charging.strategy import Strategy
-from .fleet import SLACK_KWH, STEP_H, Fleet
+from .fleet import SLACK_KWH, Fleet
 from .routing.choice import cheapest_stations
 from .travel.long_distance import LongTrips
 from .travel.trips import Trips, Whereabouts

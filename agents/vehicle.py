@@ -3,7 +3,7 @@
 import mesa
 
 from .fleet import Fleet
-from .routing.choice import Board, Request, RoutingPolicy
+from .routing.choice import ChargeRequest, RoutingPolicy, StationBoard
 from .travel.chain import STATES
 
 
@@ -51,6 +51,6 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     def on_arrive(self) -> None:
         """Called when it has parked, just before it plugs in."""
 
-    def choose_station(self, request: Request, board: Board) -> int:
+    def choose_station(self, request: ChargeRequest, board: StationBoard) -> int:
         """The index of the station at which it stops for a fast charge."""
         return self._policy.choose(request, board)

@@ -55,3 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        typer.echo(f"Error: Cannot use {error.filename}: {error.strerror}.", err=True)
+        sys.exit(2)

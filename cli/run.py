@@ -27,11 +27,11 @@ def run(
     force: Force = False,
 ) -> None:
     """Co-simulate a day-ahead and a real-time stage."""
-    from ..sim.scenario_file import read_scenario
+    from ..sim.scenario_file import input_paths, read_scenario
     from ..sim.storage import check_output
 
     settings = read_scenario(scenario, changes or ())
-    check_output(out, force)
+    check_output(out, force, inputs=input_paths(settings).values())
     from ..sim.model import CoSimulation
     from ..sim.runner import run_to_folder
 

@@ -62,7 +62,7 @@ def schedule(
     from ..sim.inputs.reading import Reading
     from ..sim.storage import check_output
 
-    check_output(out, force)
+    check_output(out, force, inputs=[sessions, prices, base_load])
     reading = Reading(
         timezone, site.parse_columns(columns), day_first, decimal, energy_unit, price_unit, node
     )

@@ -67,12 +67,12 @@ def hosting(
     force: Force = False,
 ) -> None:
     """Find how many vehicles the feeder can take, and what limits it."""
-    from ..sim.scenario_file import read_scenario
+    from ..sim.scenario_file import input_paths, read_scenario
     from ..sim.storage import check_output
 
     shorthand = [] if strategy is None else [f"charging.strategy={strategy}"]
     settings = read_scenario(scenario, [*(changes or ()), *shorthand])
-    check_output(out, force)
+    check_output(out, force, inputs=input_paths(settings).values())
     from ..sim import hosting_capacity
 
     with progress_bar("Trying fleets") as progress:
@@ -89,9 +89,8 @@ def compare(
     force: Force = False,
 ) -> None:
     """Set runs or sweeps side by side, with paired differences."""
-    from ..grids.errors import InputError
     from ..sim import compare
+    from ..sim.storage import check_output
 
-    if out.resolve() in [folder.resolve() for folder in folders]:
-        raise InputError(f"{out} is one of the folders to compare. Choose another for --out.")
+    check_output(out, force, inputs=folders)
     finish(compare(*folders), out, format, force)

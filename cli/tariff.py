@@ -66,7 +66,7 @@ def capacity(
     from ..sim.inputs.reading import Reading
     from ..sim.storage import check_output
 
-    check_output(out, force)
+    check_output(out, force, inputs=[sessions, tariff])
     reading = Reading(
         timezone, site.parse_columns(columns), day_first, decimal, energy_unit, price_unit
     )
@@ -129,7 +129,7 @@ def dynamic(
     from ..sim.storage import check_output
     from ..sim.studies.tariff_dynamic import CITY, design_dynamic_tariff
 
-    check_output(out, force)
+    check_output(out, force, inputs=[sessions, tariff])
     reading = Reading(
         timezone, site.parse_columns(columns), day_first, decimal, energy_unit, price_unit
     )

@@ -14,15 +14,15 @@ from ..agents.charging.check import check_step
 from ..agents.charging.metrics import NEGLIGIBLE_KWH
 from ..agents.charging.sessions import Sessions
 from ..agents.charging.site import Site
-from ..agents.routing.network import Floats32
-from ..grids.arrays import Floats, Ints
+from ..agents.outlook import posted_prices
+from ..grids.arrays import Floats, Floats32, Ints
+from ..grids.steps import STEP_H
 from ..sim.scenario import Scenario
+from ..sim.scenario_file import as_scenario
 from ..sim.studies.price_days import STEPS
-from ..sim.studies.seo_fleet import STEP_H, Assumptions
 from .charging_days import ChargingDays
 from .charging_view import FEATURES, LIMIT, price_features, survey
 from .choosing import Info, Observation, Reward
-from .days import as_scenario
 
 LEVELS = (-1.0, -0.5, 0.0, 0.5, 1.0)  # what the discrete actions stand for
 
@@ -49,10 +49,10 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
         reward: Reward | None = None,
         observation: Observation | None = None,
         v2g_share: float = 1.0,
-        stays: Assumptions | None = None,
+        render_mode: None = None,  # nothing is drawn
     ) -> None:
         self.scenario = as_scenario(scenario)
-        self.days = ChargingDays(self.scenario, held_out, v2g_share, stays or Assumptions())
+        self.days = ChargingDays(self.scenario, held_out, v2g_share)
         self.notes = self.days.notes
         self.action_space = Discrete(len(LEVELS)) if discrete else Box(-1.0, 1.0, (1,))
         self.observation_space = Box(-LIMIT, LIMIT, (len(FEATURES),))
@@ -111,8 +111,9 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
         """The site from now on. Its prices are the day-ahead ones, plus the fading gap of now."""
         site = self._site.window(self.now, STEPS)
         gap = self.real_time[self.now] - self.day_ahead[self.now]
-        fading = self.scenario.charging.gap_decay ** np.arange(site.steps)
-        return replace(site, price_per_mwh=site.price_per_mwh + gap * fading)
+        decay = self.scenario.charging.gap_decay
+        posted = posted_prices(site.price_per_mwh[np.newaxis], np.array([gap]), decay)
+        return replace(site, price_per_mwh=posted[0])
 
     def _check_running(self) -> None:
         if self.now == STEPS:

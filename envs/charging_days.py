@@ -17,16 +17,14 @@ class ChargingDays:
     without the dates on either side of it, and so sees none of the prices of an evaluation.
     """
 
-    def __init__(
-        self, scenario: Scenario, held_out: bool, v2g_share: float, stays: Assumptions
-    ) -> None:
+    def __init__(self, scenario: Scenario, held_out: bool, v2g_share: float) -> None:
         if not 0 <= v2g_share <= 1:
             raise InputError(f"v2g_share must be from 0 to 1, not {v2g_share}.")
         fleet = scenario.fleet
         everyone = fleet.vehicles
         parked = {"routine": everyone, "long_distance": 0, "no_charger_share": 0.0}
         self._fleet = fleet.model_copy(update={**parked, "v2g_share": v2g_share})
-        self._models, self._stays = models_named(fleet.models), stays
+        self._models, self._stays = models_named(fleet.models), Assumptions()
         self.notes = [
             f"Each of the {everyone:,} vehicles parks once a day at one site, with no power limit "
             f"and no taper, and {v2g_share:.0%} of them may discharge."

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..agents.charging.sessions import Sessions
 from ..grids.arrays import Floats, Ints, jit
-from ..sim.studies.seo_fleet import STEP_H
+from ..grids.steps import STEP_H
 
 LIMIT = 10.0
 _AHEAD_H = (2, 6, 12)

@@ -10,8 +10,7 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike
 
 from ..agents.routing.features import LIMIT
-from ..agents.routing.network import Floats32
-from ..grids.arrays import Bools
+from ..grids.arrays import Bools, Floats32
 
 Info = dict[str, Any]
 Reward = Callable[[Any, Info], float]  # takes the environment and the step's info

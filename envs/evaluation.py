@@ -7,17 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..agents.routing.network import FORMAT, read_network
 from ..agents.routing.registry import SHIPPED
 from ..grids.arrays import Floats
 from ..grids.errors import InputError
+from ..grids.files import write_whole
 from ..grids.progress import Progress
 from ..sim.scenario import Scenario
-from .days import as_scenario
+from ..sim.scenario_file import as_scenario
+from ..sim.storage import EVALUATION
+from ..sim.studies.compare import margin
+from .choosing import ChoosingEnv
 from .playing import with_weights
-from .policy_folder import EVALUATION_FILE, SCENARIO_FILE
+from .policy_folder import SCENARIO_FILE
 from .tasks import find_task
 
 MAX_EPISODES = 1_000_000
@@ -50,6 +53,11 @@ def evaluate(
         scenario = folder / SCENARIO_FILE
     env: Any = task.make(as_scenario(scenario), True, network.bounds is None)
     network.check_fit(tuple(env.features), policy)
+    scores_rows = isinstance(env, ChoosingEnv)
+    outputs = 1 if scores_rows else getattr(env.action_space, "n", 1)
+    is_alike = network.shared == scores_rows and len(network.layers[-1][1]) == outputs
+    if not is_alike or (scores_rows and network.bounds):
+        raise InputError(f"{policy}: its layers do not give the actions of {network.env}.")
 
     players = {"trained": with_weights(network), **task.baselines}
     played: dict[str, list[Mapping[str, float]]] = {name: [] for name in players}
@@ -63,13 +71,13 @@ def evaluate(
     evaluation |= {"seed": seed, "episodes": episodes, **_compare(played, task.yardstick)}
     evaluation["notes"] = list(env.notes)
     if folder:
-        _write(folder / EVALUATION_FILE, json.dumps(evaluation, indent=2) + "\n")
+        write_whole(folder / EVALUATION, json.dumps(evaluation, indent=2) + "\n")
     return evaluation
 
 
 def interval(values: Floats) -> list[float]:
     """The 95% confidence interval of the mean, by Student's t."""
-    half = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values))
+    half = margin(values.std(ddof=1) / np.sqrt(len(values)), len(values) - 1)
     return [float(values.mean() - half), float(values.mean() + half)]
 
 
@@ -92,13 +100,3 @@ def _compare(
     if yardstick and (gap := mean["random"] - mean[yardstick]) > 0:
         figures["gap_closed"] = (mean["random"] - mean["trained"]) / gap
     return figures
-
-
-def _write(path: Path, text: str) -> None:
-    draft = path.with_suffix(".partial")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None

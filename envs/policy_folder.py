@@ -14,7 +14,6 @@ from ..sim.scenario_file import scenario_toml
 from ..sim.storage import ResultWriter
 
 SCENARIO_FILE = "scenario.toml"
-EVALUATION_FILE = "evaluation.json"
 CURVE_POINTS = 100
 
 
@@ -57,7 +56,6 @@ def write_policy(
     with ResultWriter(out, force=force) as writer:
         save_model(writer.staging)
         writer.finish(results)
-        (out / EVALUATION_FILE).unlink(missing_ok=True)  # it judged other weights
     return results
 
 

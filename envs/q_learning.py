@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..agents.routing.network import Floats32, Network, read_network
-from ..grids.arrays import Floats
+from ..agents.routing.network import Network, read_network
+from ..grids.arrays import Floats, Floats32
 from .choosing import ChoosingEnv
 
 FIRST_EXPLORATION = 0.5  # share of random actions; it and the learning rate fall to zero

@@ -5,16 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..agents.routing.choice import ROUNDING, STEP_H, charging_price, goal_kwh
+from ..agents.routing.choice import ROUNDING, charging_price, goal_kwh
 from ..agents.routing.features import LIMIT, ROUTE_FEATURES, cost_unit
-from ..agents.routing.network import Floats32
-from ..grids.arrays import Bools, Floats, Ints, jit
+from ..grids.arrays import Bools, Floats, Floats32, Ints, jit
 from ..grids.errors import InputError
 from ..grids.roads.lattice import highway_lattice
 from ..grids.roads.network import Roads
+from ..grids.steps import STEP_H
 from ..sim.scenario import Scenario
+from ..sim.scenario_file import as_scenario
 from .choosing import ChoosingEnv, Info, Observation, Reward
-from .days import Days, as_scenario
+from .days import Days
 from .route_trips import Crowding, RandomTrips
 
 HEADINGS = ((1, 0), (0, 1), (-1, 0), (0, -1))  # east, north, west, south
@@ -42,6 +43,7 @@ class RouteEnv(ChoosingEnv):
         congested_share: float = 0.25,
         queued_share: float = 0.4,
         mean_wait_h: float = 0.3,
+        render_mode: None = None,  # nothing is drawn
     ) -> None:
         self.scenario = as_scenario(scenario)
         settings = self.scenario.stations

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..agents.routing.choice import STEP_H
 from ..grids.arrays import Floats
+from ..grids.steps import STEP_H
 from .route import RouteEnv
 
 

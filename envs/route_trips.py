@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..agents.routing.choice import Board, Request
+from ..agents.routing.choice import ChargeRequest, StationBoard
 from ..agents.travel.long_distance import draw_long_trips
 from ..grids.arrays import Floats, Ints
 from ..grids.errors import InputError
@@ -33,10 +33,10 @@ class RandomTrips:
         if not (min(crowding) >= 0 and max(crowding[:2]) <= 1 and np.isfinite(crowding).all()):
             raise InputError(f"shares must be from 0 to 1, and the wait 0 or more: {crowding}.")
         self._scenario, self._roads, self._lmp, self._crowding = scenario, roads, lmp, crowding
-        self._drawn: list[tuple[Request, Board]] = []
+        self._drawn: list[tuple[ChargeRequest, StationBoard]] = []
         self._drawn_by: np.random.Generator | None = None
 
-    def draw(self, rng: np.random.Generator) -> tuple[Request, Board]:
+    def draw(self, rng: np.random.Generator) -> tuple[ChargeRequest, StationBoard]:
         """A trip, and what the stations post as it starts."""
         if rng is not self._drawn_by or not self._drawn:  # a new seed makes a new generator
             origin, destination, quarter = draw_long_trips(self._roads, BATCH, rng)
@@ -47,13 +47,13 @@ class RandomTrips:
 
     def _requests(
         self, origin: Ints, destination: Ints, rng: np.random.Generator
-    ) -> Sequence[Request]:
+    ) -> Sequence[ChargeRequest]:
         fleet = self._scenario.fleet
         drawn = rng.gamma(fleet.initial_soc_shape, fleet.initial_soc_scale, len(origin))
         soc = np.clip(fleet.initial_soc_floor + drawn, fleet.min_soc, fleet.max_soc)
         size_kwh = fleet.capacity_kwh
         return [
-            Request(
+            ChargeRequest(
                 self._roads,
                 *trip,
                 min_kwh=fleet.min_soc * size_kwh,
@@ -68,7 +68,7 @@ class RandomTrips:
             )
         ]
 
-    def _boards(self, quarter: Ints, rng: np.random.Generator) -> Sequence[Board]:
+    def _boards(self, quarter: Ints, rng: np.random.Generator) -> Sequence[StationBoard]:
         """A day's LMP, plus losses at every station, and congestion or a queue at some."""
         crowding, stations = self._crowding, len(self._roads.station_node)
         day, steps = rng.integers(len(self._lmp), size=len(quarter)), np.arange(HORIZON_STEPS)
@@ -82,7 +82,7 @@ class RandomTrips:
         wait_h *= queued[..., 0] < crowding.queued_share
         is_open, time_value_per_h = np.ones(stations, bool), self._scenario.routing.time_value_per_h
         return [
-            Board(prices, waits, is_open, mean, time_value_per_h)
+            StationBoard(prices, waits, is_open, mean, time_value_per_h)
             for prices, waits, mean in zip(
                 price, wait_h, self._lmp[day].mean(axis=1).tolist(), strict=True
             )

@@ -67,7 +67,7 @@ class Sb3Learner:
         self._features = tuple(copies.get_attr("features", 0)[0])
         algorithm, shared_policy = ALGORITHMS[algo]
         settings = dict(settings)
-        settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
+        self._rate, self._rollout = settings["learning_rate"], settings.get("n_steps", 0)
         if "n_steps" in settings:  # a rollout keeps its size, however many copies fill it
             settings["n_steps"] = max(settings["n_steps"] // len(envs), 1)
         if self._shared:
@@ -108,6 +108,9 @@ class Sb3Learner:
             on_step(self.steps, ended)
             return True
 
+        # PPO reads the rate after a rollout, so at a last rate of 0 it would learn nothing from it.
+        last_rate = self._rate * min(self._rollout / steps, 1.0)
+        self.model.lr_schedule = LinearSchedule(self._rate, last_rate, 1.0)
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # more threads only slow networks of this size
         try:

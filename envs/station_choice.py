@@ -4,15 +4,16 @@ import datetime
 from collections.abc import Generator
 from pathlib import Path
 
-from ..agents.routing.choice import Options, RoutingPolicy, options
+from ..agents.routing.choice import RoutingPolicy, StationOptions, station_options
 from ..agents.routing.features import CHOICE_FEATURES, choice_features, cost_unit
 from ..agents.routing.rules import Greedy
 from ..grids.errors import InputError
 from ..sim.model import CoSimulation
 from ..sim.scenario import Scenario
+from ..sim.scenario_file import as_scenario
 from ..sim.stops import Decision
 from .choosing import ChoosingEnv, Info, Observation, Reward
-from .days import Days, as_scenario
+from .days import Days
 
 KEPT_PLANS = 32  # days of a price file whose day-ahead plans stay in memory
 MAX_DRAWS = 20
@@ -34,6 +35,7 @@ class StationChoiceEnv(ChoosingEnv):
         held_out: bool = False,
         reward: Reward | None = None,
         observation: Observation | None = None,
+        render_mode: None = None,  # nothing is drawn
     ) -> None:
         self.scenario = as_scenario(scenario)
         self._held_out = held_out
@@ -118,7 +120,7 @@ class StationChoiceEnv(ChoosingEnv):
         except StopIteration:
             return False
         request, board = self.decision.request, self.decision.board
-        self.offered: Options = options(request, board)
+        self.offered: StationOptions = station_options(request, board)
         self.rows = choice_features(request, board, self.offered)[:, None]
         self.cost_unit, self._mask = cost_unit(board), self.offered.reachable
         return True

@@ -19,7 +19,7 @@ from .route_optimum import optimal_actions
 
 ALGOS = ("maskable-ppo", "ppo", "dqn", "q-learning")
 
-# Stable-Baselines3's arguments. `n_steps` counts all copies; the learning rate falls to zero.
+# Stable-Baselines3's arguments. `n_steps` counts all copies; the learning rate falls linearly.
 PPO = {"learning_rate": 3e-3, "n_steps": 2048, "batch_size": 256, "n_epochs": 5}
 DQN = {"learning_rate": 1e-3, "batch_size": 128, "target_update_interval": 500}
 

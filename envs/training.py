@@ -13,9 +13,8 @@ from ..grids.errors import InputError, did_you_mean
 from ..grids.progress import Progress
 from ..sim.results import Results
 from ..sim.scenario import Scenario
-from ..sim.scenario_file import override
+from ..sim.scenario_file import as_scenario
 from ..sim.storage import check_output
-from .days import as_scenario
 from .policy_folder import SCENARIO_FILE, Curve, read_training, write_policy
 from .q_learning import OnStep, QLearner
 from .tasks import ALGOS, Task, find_task
@@ -75,7 +74,7 @@ def train(
     plan = _plan(task, given, before, out)
     if before is None:
         check_output(out, force)
-    chosen = override(as_scenario(out / SCENARIO_FILE if before and scenario is None else scenario))
+    chosen = as_scenario(out / SCENARIO_FILE if before and scenario is None else scenario)
     learner, notes = _learner(task, plan, chosen)
     curve = Curve(plan.target_steps, before)
     if before:

@@ -66,6 +66,20 @@ def _repaired(data: bytes) -> str:
     return stray.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
+def write_whole(path: Path, text: str) -> None:
+    """Write a text file, whole or not at all."""
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+
 def _unpacked(path: Path, data: bytes, limit: int) -> bytes:
     too_large = InputError(f"{path} unpacks to more than the limit of {limit:,} bytes.")
     if data.startswith(b"\x1f\x8b"):

@@ -5,11 +5,10 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from ..agents.fleet import STEP_H
 from ..grids.arrays import Floats, Ints
+from ..grids.steps import STEP_H, STEPS_PER_DAY
 
 STEP = pd.Timedelta(hours=STEP_H)
-STEPS_PER_DAY = 96
 A_MONDAY = datetime.date(2024, 1, 1)  # the first day, where nothing gives a date
 SPARE_DAYS = 5  # past the last day, so that every stay can be drawn and planned to its end
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..agents.charging.battery import stored_kwh
-from ..agents.fleet import QUEUED, SLACK_KWH, SLOW, STEP_H, STOPPED, UNPLUGGED, Fleet
+from ..agents.fleet import QUEUED, SLACK_KWH, SLOW, STOPPED, UNPLUGGED, Fleet
 from ..grids.arrays import Floats, Ints
+from ..grids.steps import STEP_H
 
 SESSION = np.dtype(
     [

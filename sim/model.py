@@ -1,6 +1,7 @@
 """The co-simulation, as a Mesa model."""
 
 from collections.abc import Generator
+from pathlib import Path
 
 import mesa
 import numpy as np
@@ -24,6 +25,7 @@ from .real_time import Dispatch
 from .recorder import Recorder
 from .results import Results
 from .scenario import Scenario
+from .scenario_file import as_scenario
 from .stops import Decision
 from .summary import Summary
 from .world import World
@@ -37,9 +39,12 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
     """
 
     def __init__(
-        self, scenario: Scenario | None = None, *, vehicle_class: type[Vehicle] = Vehicle
+        self,
+        scenario: Scenario | str | Path | None = None,
+        *,
+        vehicle_class: type[Vehicle] = Vehicle,
     ) -> None:
-        world = World(Scenario() if scenario is None else scenario)
+        world = World(as_scenario(scenario))
         self._begin(world, world.scenario.seed, vehicle_class, None)
 
     def step(self) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..agents.aggregator import posted_prices
 from ..agents.charging.site import Site
-from ..agents.fleet import STEP_H
-from ..agents.routing.choice import Board
+from ..agents.outlook import posted_prices
+from ..agents.routing.choice import StationBoard
 from ..grids.arrays import Bools, Floats
+from ..grids.steps import STEP_H
 from .day_ahead import DayPlan
 from .scenario import PriceSignal
 from .world import World
@@ -36,12 +36,14 @@ class Posting:
         posted = self._posted(self._settings.price, len(self._plan.dlmp_ahead[0]))
         self._hourly = self._world.clock.hourly_mean(posted, step)
 
-    def board(self, is_open: Bools) -> Board:
+    def board(self, is_open: Bools) -> StationBoard:
         """What drivers see, before the waits are filled in."""
         routing = self._world.scenario.routing
         prices = self._posted(routing.price, BOARD_STEPS)
         no_wait_h = np.zeros(len(is_open))
-        return Board(prices, no_wait_h, is_open, self._mean_price_per_mwh, routing.time_value_per_h)
+        return StationBoard(
+            prices, no_wait_h, is_open, self._mean_price_per_mwh, routing.time_value_per_h
+        )
 
     def site(self, station: int, steps: int, firm_kw: float) -> Site:
         """What a strategy sees of one station, from now on."""

@@ -12,7 +12,7 @@ from .summary import Summary
 
 
 def run(
-    scenario: Scenario | None = None,
+    scenario: Scenario | str | Path | None = None,
     *,
     out: str | Path | None = None,
     format: str = "parquet",

@@ -185,7 +185,7 @@ class ChargingSettings(Section):
     price: PriceSignal = key("dlmp", "The posted price that vehicles plan on")
     tariff: str | None = key(None, "A name or a file. Vehicles then plan on it, and pay it")
     gap_decay: float = share(0.7, "Share of the real-time price gap that lasts one more step")
-    efficiency: float = key(1.0, "Of charging, and of discharging", "0 to 1", gt=0, le=1)
+    efficiency: float = key(1.0, "Of charging, and of discharging", "0 to 1", ge=0.01, le=1)
     wear_per_kwh: float = key(0.0, "Battery wear, on energy moved in or out", "per kWh", ge=0)
 
 

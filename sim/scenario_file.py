@@ -45,6 +45,11 @@ def read_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         raise InputError(f"{source}: {error}") from None
 
 
+def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
+    """A copy of a scenario, or the one in a file, or for None the reference case."""
+    return override(scenario) if isinstance(scenario, Scenario) else read_scenario(scenario)
+
+
 def override(scenario: Scenario, *overrides: str) -> Scenario:
     """A copy of `scenario`, changed by "KEY=VALUE" texts, with every path absolute."""
     # Section by section, as a key may have been assigned after the scenario was made.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..agents.fleet import BOOSTED, Fleet
-from ..agents.routing.choice import Board, Request, goal_kwh
+from ..agents.routing.choice import ChargeRequest, StationBoard, goal_kwh
 from ..agents.station import Station
 from ..agents.vehicle import Vehicle
 from ..grids.arrays import Bools
@@ -22,8 +22,8 @@ class Decision:
 
     step: int  # counted from the start of the warm-up
     vehicle: Vehicle
-    request: Request
-    board: Board
+    request: ChargeRequest
+    board: StationBoard
     station: int = -1
     detour_km: float = 0.0
     detour_h: float = 0.0
@@ -52,7 +52,7 @@ class Stops:
         self._chargers = np.array([station.fast_chargers for station in stations])
         self._pending: dict[int, Decision] = {}
 
-    def post(self, board: Board) -> None:
+    def post(self, board: StationBoard) -> None:
         """Start a step with these prices. The waits count vehicles that are on their way, too."""
         fleet, stations = self._fleet, len(self._chargers)
         rows = np.flatnonzero((fleet.plug >= BOOSTED) | (self.heading >= 0))
@@ -78,7 +78,7 @@ class Stops:
         """Ask for one of the `candidates`, and return its node."""
         fleet, posted = self._fleet, self._board
         origin = int(fleet.node[vehicle])
-        request = Request(
+        request = ChargeRequest(
             roads,
             origin,
             destination,
@@ -93,7 +93,7 @@ class Stops:
         # A newcomer starts once all but (chargers - 1) of the vehicles ahead have finished.
         must_finish = np.maximum(self._ahead - self._chargers + 1, 0)
         wait_h = must_finish * self._work_h / (np.maximum(self._ahead, 1) * self._chargers)
-        board = Board(
+        board = StationBoard(
             posted.price_per_mwh,
             wait_h,
             candidates,

@@ -5,7 +5,7 @@ import math
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -24,15 +24,22 @@ if TYPE_CHECKING:
 FORMAT = 1
 TABLE_FORMATS = ("parquet", "csv")
 SUMMARY, REPORT = "summary.json", "report.html"
+EVALUATION = "evaluation.json"  # added to a policy's folder later
 STAGING = ".gridlane-"
 NOT_CONTENT = (STAGING, ".DS_Store", "Thumbs.db")
 DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
-def check_output(out: str | Path, force: bool, *, keep: Collection[str] = ()) -> None:
+def check_output(
+    out: str | Path,
+    force: bool,
+    *,
+    keep: Collection[str] = (),
+    inputs: Iterable[str | Path | None] = (),
+) -> None:
     """Refuse, before any work, a place that results may not or cannot go to.
 
-    `keep` names files that the command itself has put there.
+    `keep` names files that the command itself has put there, and `inputs` those that it reads.
     """
     out = Path(out)
     try:
@@ -42,6 +49,10 @@ def check_output(out: str | Path, force: bool, *, keep: Collection[str] = ()) ->
         if any(not name.startswith(NOT_CONTENT) and name not in keep for name in names):
             if not _own_files(out):
                 raise InputError(f"{out} holds other files than results. Choose another folder.")
+            replaced = {os.path.realpath(out / name) for name in ("", *_own_files(out))}
+            for path in inputs:
+                if path and os.path.realpath(path) in replaced:
+                    raise InputError(f"these results would replace their input {path}.")
             if not force:
                 raise InputError(f"{out} already holds results. Use --force to replace them.")
         _new_staging(out).rmdir()
@@ -190,7 +201,9 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 def _own_files(folder: Path) -> list[str]:
     """What Gridlane wrote in a result folder. Nothing, in any other folder."""
     try:
-        return [SUMMARY, *_read_summary(folder)["contents"]["files"]]
+        summary = _read_summary(folder)
+        later = [EVALUATION] * (summary["command"] == "train")
+        return [SUMMARY, *summary["contents"]["files"], *later]
     except DAMAGE:
         return []
 

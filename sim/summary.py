@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..agents.fleet import STEP_H
-from ..grids.roads.network import Roads
+from ..grids.steps import STEP_H
+from .maps import map_tables
 from .recorder import Tables
 from .results import Results
 from .scenario_file import scenario_toml
@@ -55,7 +55,7 @@ class Summary:
         }
         scenario = world.scenario.model_copy(update={"seed": self._seed})
         files = {"scenario.toml": scenario_toml(scenario), "feeder.json": world.feeder.to_json()}
-        return Results("run", summary, tables | _maps(world), seed=self._seed, files=files)
+        return Results("run", summary, tables | map_tables(world), seed=self._seed, files=files)
 
     def _figures(self, system: pd.DataFrame) -> dict[str, Any]:
         world, totals = self._world, self._totals
@@ -140,40 +140,3 @@ def _warnings(figures: dict[str, Any], system: pd.DataFrame, roadside_charges: i
 def _named(steps: list[int]) -> str:
     more = f" and {len(steps) - NAMED_STEPS:,} more" if len(steps) > NAMED_STEPS else ""
     return f"step{'s' * (len(steps) > 1)} {', '.join(map(str, steps[:NAMED_STEPS]))}{more}"
-
-
-def _maps(world: World) -> Tables:
-    """The tables that say where things are."""
-    networks = {"town": world.town, "highway": world.highway}
-    if world.town is world.highway:
-        networks = {"roads": world.town}
-    nodes = [_node_table(name, roads, world.station_names) for name, roads in networks.items()]
-    links = [_link_table(name, roads) for name, roads in networks.items()]
-    return {
-        "road_nodes": pd.concat(nodes, ignore_index=True),
-        "road_links": pd.concat(links, ignore_index=True),
-        "feeder_branches": world.feeder.branches[["branch", "from_bus", "to_bus"]],
-    }
-
-
-def _node_table(network: str, roads: Roads, station_names: list[str]) -> pd.DataFrame:
-    names = pd.Series(station_names)
-    at_node = names.groupby(roads.station_node).agg(", ".join)
-    return pd.DataFrame(
-        {
-            "network": network,
-            "node": roads.labels,
-            "x": roads.xy[:, 0],
-            "y": roads.xy[:, 1],
-            "kind": roads.node_kind.astype(object),
-            "station": at_node.reindex(range(len(roads)), fill_value="").to_numpy(),
-            "area": names.to_numpy()[roads.node_station],
-        }
-    )
-
-
-def _link_table(network: str, roads: Roads) -> pd.DataFrame:
-    labels = pd.Index(roads.labels)
-    return pd.DataFrame(
-        {"network": network, "tail": labels[roads.links.tail], "head": labels[roads.links.head]}
-    )

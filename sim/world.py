@@ -24,7 +24,6 @@ from .events import Events
 from .inputs.vehicle_models import models_named
 from .market import on_clock
 from .scenario import BUILT_IN, Label, Scenario
-from .scenario_file import override
 from .series import read_series
 
 ENGINES = {"fast": Engine, "pandapower": PandapowerEngine}
@@ -35,7 +34,7 @@ class World:
     """Reads and checks every input, so that bad input stops a run before it starts."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario = override(scenario)
+        self.scenario = scenario
         self.clock, self.market, shapes, self.notes = read_series(scenario)
         fleet = scenario.fleet
         self.travel_model = TravelModel.load(None if fleet.travel == BUILT_IN else fleet.travel)

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from ...grids.arrays import Bools, Floats, Ints, jit
+from ...grids.steps import STEP_H
 
 if TYPE_CHECKING:
     from ...grids.roads.network import Roads
 
-STEP_H = 0.25
 ROUNDING = 1e-9
 
-# Rows of the table that `_fill` writes: the fields of Options, in their order.
+# Rows of the table that `_fill` writes: the fields of StationOptions, in their order.
 _REACHABLE, _REACH_KM, _TOTAL_COST = 0, 1, 9
 _ROWS = 10
 
 
 @dataclass(slots=True)
-class Board:
+class StationBoard:
     """What the stations post."""
 
     price_per_mwh: Floats  # [station, steps from now]; the last value holds beyond
@@ -31,7 +31,7 @@ class Board:
 
 
 @dataclass(slots=True)
-class Request:
+class ChargeRequest:
     """A trip that needs a charge. It ends where it starts if the vehicle goes there and back."""
 
     roads: "Roads"
@@ -46,7 +46,7 @@ class Request:
     max_kwh: float = math.inf  # the most that the battery may hold
 
 
-class Options(NamedTuple):
+class StationOptions(NamedTuple):
     """The trip through each station, by the fastest routes. Zero where no road leads there."""
 
     reachable: Bools  # the stations to choose from; never all False
@@ -60,7 +60,7 @@ class Options(NamedTuple):
     money: Floats
     total_cost: Floats  # `stop_cost`, and the battery energy used up at the mean price
 
-    def stop_cost(self, board: Board) -> Floats:
+    def stop_cost(self, board: StationBoard) -> Floats:
         """The money, and the time of the detour and the wait."""
         return self.money + board.time_value_per_h * (self.detour_h + self.wait_h)
 
@@ -72,8 +72,8 @@ class Options(NamedTuple):
 class RoutingPolicy(Protocol):
     """Anything that picks a station."""
 
-    def choose(self, request: Request, board: Board) -> int:
-        """The index of a station that `options(request, board)` marks as reachable."""
+    def choose(self, request: ChargeRequest, board: StationBoard) -> int:
+        """The index of a station that `station_options(request, board)` marks as reachable."""
 
 
 @jit
@@ -96,7 +96,7 @@ def charging_price(price_per_mwh: Floats, start: int, charge_kwh: float, fast_kw
     return float(paid + left_kwh * price_per_mwh[step]) / charge_kwh
 
 
-def options(request: Request, board: Board) -> Options:
+def station_options(request: ChargeRequest, board: StationBoard) -> StationOptions:
     """What the trip would cost through each station.
 
     The reachable stations are the open ones that the vehicle gets to above its minimum and from
@@ -122,7 +122,7 @@ def options(request: Request, board: Board) -> Options:
         float(board.mean_price_per_mwh),
         float(board.time_value_per_h),
     )
-    return Options(table[_REACHABLE] > 0, *table[1:])
+    return StationOptions(table[_REACHABLE] > 0, *table[1:])
 
 
 def cheapest_stations(

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from .choice import STEP_H, Board, Options, Request
-from .network import Floats32
+from ...grids.arrays import Floats32
+from ...grids.steps import STEP_H
+from .choice import ChargeRequest, StationBoard, StationOptions
 
 LIMIT = 1e6  # no feature is larger
 UNIT_MWH = 0.01
@@ -24,14 +25,16 @@ CHOICE_FEATURES = (
 )
 
 
-def cost_unit(board: Board) -> float:
+def cost_unit(board: StationBoard) -> float:
     """The cost of a step of time and of 10 kWh, at the day's mean price or the price now."""
     now = board.price_per_mwh[:, 0]
     price = max(abs(board.mean_price_per_mwh), abs(float(now.min())))
     return board.time_value_per_h * STEP_H + price * UNIT_MWH or 1.0
 
 
-def route_features(request: Request, board: Board, offered: Options) -> Floats32:
+def route_features(
+    request: ChargeRequest, board: StationBoard, offered: StationOptions
+) -> Floats32:
     """A row of ROUTE_FEATURES for each station: the parts of the cost of the trip through it."""
     direct_km = request.roads.distance_km[request.origin, request.destination]
     driven_km = offered.detour_km + (direct_km if math.isfinite(direct_km) else 0.0)
@@ -46,7 +49,9 @@ def route_features(request: Request, board: Board, offered: Options) -> Floats32
     return _rows(offered, np.array(costs) / cost_unit(board))
 
 
-def choice_features(request: Request, board: Board, offered: Options) -> Floats32:
+def choice_features(
+    request: ChargeRequest, board: StationBoard, offered: StationOptions
+) -> Floats32:
     """A row of CHOICE_FEATURES for each station, through asinh so that a spike stays in range."""
     cost, now = offered.stop_cost(board), board.price_per_mwh[:, 0]
     allowed, per_h, mwh = offered.reachable, board.time_value_per_h, offered.charge_kwh / 1000
@@ -63,7 +68,7 @@ def choice_features(request: Request, board: Board, offered: Options) -> Floats3
     return _rows(offered, np.arcsinh(np.array(costs) / cost_unit(board)))
 
 
-def _rows(offered: Options, columns: np.ndarray) -> Floats32:
+def _rows(offered: StationOptions, columns: np.ndarray) -> Floats32:
     """The columns behind the mark of the reachable stations; other stations get zeros."""
     rows = np.ones((len(offered.reachable), 1 + len(columns)), np.float32)
     rows[:, 1:] = columns.T.clip(-LIMIT, LIMIT)

@@ -1,7 +1,7 @@
 """Trained weights as a routing policy."""
 
 from ...grids.errors import InputError
-from .choice import Board, Request, options
+from .choice import ChargeRequest, StationBoard, station_options
 from .features import CHOICE_FEATURES, ROUTE_FEATURES, choice_features, route_features
 from .network import Network
 
@@ -29,7 +29,7 @@ class Learned:
         network.check_fit(features, source)
         self.network = network
 
-    def choose(self, request: Request, board: Board) -> int:
-        offered = options(request, board)
+    def choose(self, request: ChargeRequest, board: StationBoard) -> int:
+        offered = station_options(request, board)
         rows = self._observe(request, board, offered)
         return offered.lowest(-self.network.outputs(rows)[:, 0].astype(float))

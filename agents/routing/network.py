@@ -7,17 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...grids.arrays import Bools
+from ...grids.arrays import Bools, Floats32
 from ...grids.errors import InputError
 
 FORMAT = 1
 POLICY_FILE = "policy.json"
 MAX_BYTES = 100_000_000
 ACTIVATIONS = ("relu", "tanh")
-
-Floats32 = NDArray[np.float32]
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,8 @@ import numpy as np
 from scipy.stats import truncnorm
 
 from ...grids.arrays import Floats, Ints
+from ...grids.steps import STEP_H, STEPS_PER_DAY
 from .starts import Charges
-
-STEPS = 96
-STEP_H = 0.25
 
 
 @dataclass(frozen=True)
@@ -101,4 +99,4 @@ def city_base_kw(vehicles: int) -> Floats:
     hourly_mw = np.full(24, 16_188.0)
     hourly_mw[[23, *range(7)]] = 10_900.0
     hourly_mw[[*range(10, 15), *range(18, 21)]] = 18_050.0
-    return np.repeat(hourly_mw, STEPS // 24) * 1000 * vehicles / 400_000
+    return np.repeat(hourly_mw, STEPS_PER_DAY // 24) * 1000 * vehicles / 400_000

@@ -30,6 +30,3 @@ TARIFFS: Mapping[str, Floats] = MappingProxyType(
         "flat": _hourly((0, 226.0)),
     }
 )
-CURRENCIES: Mapping[str, str] = MappingProxyType(
-    {"kepco-summer": "KRW", "pge-tou": "USD", "flat": "USD"}
-)

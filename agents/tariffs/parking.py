@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...grids.arrays import Bools, Floats, Ints
+from ...grids.steps import STEPS_PER_DAY
 from ..charging.sessions import Sessions
 
-STEPS = 96
-STEP_H = 0.25
 EMPTY = -1  # in the occupation matrix
 _CAPACITY_KWH = 70.0
 _RATING_KW = 50.0
@@ -45,17 +44,19 @@ def draw_parking(
     and as many vehicles again stand there, full, from the start of the day until the morning.
     """
     count = vehicles * days
-    midnight = STEPS * np.repeat(np.arange(days), vehicles)
-    arrival = np.minimum(np.round(parking.arrival_scale * rng.weibull(7.67, count)), STEPS - 1)
+    midnight = STEPS_PER_DAY * np.repeat(np.arange(days), vehicles)
+    arrival = np.minimum(
+        np.round(parking.arrival_scale * rng.weibull(7.67, count)), STEPS_PER_DAY - 1
+    )
     departure = np.round(parking.departure_mode + _extreme_values(count, rng))
     initial_kwh = _CAPACITY_KWH * np.clip(rng.normal(0.5, 0.1, count), 0.0, 1.0)
     if parking.overnight and cut_at_midnight:
         arrival = np.concatenate((np.zeros(count), arrival))
-        departure = np.concatenate((departure, np.full(count, STEPS)))
+        departure = np.concatenate((departure, np.full(count, STEPS_PER_DAY)))
         initial_kwh = np.concatenate((np.full(count, _CAPACITY_KWH), initial_kwh))
         midnight = np.tile(midnight, 2)
     elif parking.overnight:
-        departure += STEPS
+        departure += STEPS_PER_DAY
     arrives = (midnight + arrival).astype(np.int64)
     leaves = (midnight + np.maximum(departure, arrival + 1)).astype(np.int64)
 

@@ -37,7 +37,7 @@ class Days:
     step_of_day: Ints
     base_kw: Floats
     step_h: float
-    count: int  # of days on which charges start
+    count: int  # of days, from the first start to the last
 
     @cached_property
     def hour(self) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...grids.arrays import Bools, Floats, Ints
 from ...grids.errors import InputError
+from ...grids.files import write_whole
 
 D, H, W, C = range(4)
 STATES = "DHWC"
@@ -68,16 +69,7 @@ class TravelModel:
         for index, day in enumerate(DAY_TYPES):
             shares, transitions = _lines(self.shares[index]), _lines(self.transitions[index])
             parts.append(f' "{day}": {{"shares": {shares}, "transitions": {transitions}}}')
-        draft = path.with_name(f".{path.name}.partial")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                draft.write_text(",\n".join(parts) + "\n}\n", encoding="utf-8")
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+        write_whole(path, ",\n".join(parts) + "\n}\n")
 
     def commute_chances(self) -> Floats:
         """The chance that a weekday drive from home to work lasts 0, 1, 2, … steps."""

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...grids.arrays import Ints
-from ...grids.roads.network import STEP_H, Roads
+from ...grids.roads.network import Roads
 from ...grids.roads.traffic import ROUNDING_H
+from ...grids.steps import STEP_H
 
 LONGEST_STEPS = 32  # longer drives choose among the same nodes as this one
 

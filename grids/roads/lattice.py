@@ -5,7 +5,8 @@ import math
 import networkx as nx
 
 from ..errors import InputError
-from .network import MAX_NODES, STEP_H
+from ..steps import STEP_H
+from .network import MAX_NODES
 
 
 def town_lattice(stations: int = 8, *, size: int | None = None, link_km: float = 5.0) -> nx.DiGraph:

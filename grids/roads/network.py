@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, did_you_mean
+from ..steps import STEP_H
 from .areas import assign_areas, shops_in_centre, spread_stations
 from .routes import Links, fastest_routes
 
-STEP_H = 0.25
 MAX_NODES = 10_000  # the route tables take 18 bytes for each pair of nodes
 KINDS = ("residential", "work", "commercial", "mixed")
 

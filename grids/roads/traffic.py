@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints, jit
 from ..errors import InputError
-from .network import STEP_H, Roads
+from ..steps import STEP_H
+from .network import Roads
 
 # The share of adults who travel in each hour of a weekday in NHTS 2017, scaled to a peak of 1.
 HOURLY_SHAPE = (

@@ -8,7 +8,7 @@ import numpy as np
 from .page import Chart
 
 # The colours of Okabe and Ito, which stay apart for colour-blind readers.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#222222", "#B8A400")
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#222222", "#999999")
 DASHES = ("solid", "dash", "dot", "dashdot")
 GREY = "#7A828C"
 SPIKE = 5  # times the usual range of values
@@ -139,5 +139,5 @@ def spike_buttons(values: Any) -> dict[str, Any]:
         {"label": "All", "method": "relayout", "args": [{"yaxis.autorange": True}]},
         {"label": "Without spikes", "method": "relayout", "args": [{"yaxis.range": zoomed}]},
     ]
-    place = {"x": 0, "xanchor": "left", "y": -0.25, "yanchor": "top", "direction": "right"}
+    place = {"x": 0, "xanchor": "left", "y": -0.4, "yanchor": "top", "direction": "right"}
     return {"updatemenus": [{"type": "buttons", "buttons": buttons, **place}]}

@@ -23,6 +23,7 @@ def page(results: "Results") -> Page:
         "Runs with the same seed are paired. An interval that leaves out zero is unlikely to be "
         "chance. Intervals hold 95%.",
         results.differences.rename(columns={"difference": "mean"}),
+        first=2,  # the baseline is the first
     )
     text = "Means over the seeds, with 95% intervals."
     return Page(
@@ -30,17 +31,19 @@ def page(results: "Results") -> Page:
     )
 
 
-def estimates(key: str, title: str, text: str, rows: pd.DataFrame) -> Section:
+def estimates(key: str, title: str, text: str, rows: pd.DataFrame, *, first: int = 1) -> Section:
     """A chart for each metric, and one table, from rows of `case`, `metric`, `mean` and `high`.
 
-    The charts give each case's number in the table, as the names may be long.
+    The charts give each case's number, counted from `first`, as the names may be long.
     """
     by_metric = {name: rows[rows["metric"] == name] for name in METRICS}
     titles = {name: "{} ({})".format(*METRICS[name]) for name in METRICS}
-    charts = {f"{key}_{name}": _intervals(each, titles[name]) for name, each in by_metric.items()}
+    charts = {
+        f"{key}_{name}": _intervals(each, titles[name], first) for name, each in by_metric.items()
+    }
     table = next(iter(by_metric.values())).filter(["case", "baseline"])
     table = table.rename(columns=str.capitalize)
-    table.insert(0, "No.", range(1, len(table) + 1))
+    table.insert(0, "No.", range(first, first + len(table)))
     for name, each in by_metric.items():
         table[titles[name]] = [
             shown(mean) + ("" if pd.isna(high) else f" ± {shown(high - mean)}")
@@ -49,16 +52,22 @@ def estimates(key: str, title: str, text: str, rows: pd.DataFrame) -> Section:
     return Section(key, title, text, table=table, beside=charts)
 
 
-def _intervals(rows: pd.DataFrame, title: str) -> Chart:
+def _intervals(rows: pd.DataFrame, title: str, first: int) -> Chart:
     rows = rows.head(MOST_CASES)
     trace = {
         "type": "scatter",
         "mode": "markers",
         "x": rows["mean"],
-        "y": range(1, len(rows) + 1),
+        "y": range(first, first + len(rows)),
         "text": rows["case"],
         "marker": {"size": 9},
         "error_x": {"array": rows["high"] - rows["mean"]},
     }
     axis = {"type": "category", "autorange": "reversed"}
-    return chart([trace], title, "Case no.", yaxis=axis, height=100 + 24 * len(rows))
+    # Unless its range is set, an axis with one point runs from 1 below it to 1 above.
+    ends = pd.concat(
+        [rows["mean"], rows["low"], rows["high"], pd.Series([0] * (first > 1), dtype=float)]
+    )
+    spare = (ends.max() - ends.min() or abs(ends.max()) or 1.0) / 10
+    span = {"range": [ends.min() - spare, ends.max() + spare]}
+    return chart([trace], title, "Case no.", xaxis=span, yaxis=axis, height=100 + 24 * len(rows))

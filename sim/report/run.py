@@ -29,6 +29,8 @@ def page(results: "Results") -> Page:
     vehicles, days = summary["vehicles"], summary["days"]
     title = f"{vehicles:,} vehicle{'s' * (vehicles != 1)} over {days:,} day{'s' * (days != 1)}"
     headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE]
+    if not summary["max_loading_percent"]:  # no branch has a rating
+        headline.pop()
     return Page(title, headline, _sections(results))
 
 

@@ -13,8 +13,6 @@ from .page import Chart
 if TYPE_CHECKING:
     from ..results import Results
 
-STEP_H = 0.25
-
 
 class Day:
     """The day of the feeder's peak. No other day's rows are read, but those of `system`."""

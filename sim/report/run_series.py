@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...grids.arrays import Floats
+from ...grids.steps import STEP_H
 from .charts import GREY, PALETTE, bars, lines, spike_buttons
 from .page import Chart, Section, shown
-from .run_day import STEP_H, Day
+from .run_day import Day
 
 PARTS = ("energy", "loss", "congestion", "voltage")
 PLACES = {
@@ -79,7 +80,8 @@ def limits(system: pd.DataFrame, voltage_limits_pu: Sequence[float | None]) -> S
     if at_h:
         first = system["binding"][system["binding"] != ""].str.partition("; ")[0]
         text += f" What binds most often: {first.mode().iloc[0]}."
-    return Section("voltage", "Voltage and loading", text, voltage, beside={"loading": loading})
+    rated = {"loading": loading} if fullest.any() else {}
+    return Section("voltage", "Voltage and loading", text, voltage, beside=rated)
 
 
 def plan(day: Day) -> Section:

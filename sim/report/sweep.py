@@ -21,9 +21,8 @@ def page(results: "Results") -> Page:
 
 def _sections(results: "Results") -> Iterator[Section]:
     summary = results.summary
-    if summary["failed"] < summary["runs"]:
-        text = "Means over the seeds, with 95% intervals. gridlane compare pairs the seeds."
-        yield estimates("means", "By setting", text, means(list(cases_of(results, ""))))
+    text = "Means over the seeds, with 95% intervals. gridlane compare pairs the seeds."
+    yield estimates("means", "By setting", text, means(list(cases_of(results, ""))))
     columns = [*summary["varied"], "seed", *METRICS, *["error"] * bool(summary["failed"])]
     text = "The runs table has every figure of each."
     yield Section("runs", "The runs", text, table=results.runs.filter(columns))

@@ -48,7 +48,8 @@ def _sections(results: "Results") -> Iterator[Section]:
     )
     yield ties_section(results.ties)
     text = "Profit is the aggregator's sales less its purchases and wear, before what drivers pay."
-    yield Section("profit", "Peak against profit", text, profit_chart(results.tried, results.ties))
+    chart = profit_chart(results.tried, results.ties, results.summary["ties"])
+    yield Section("profit", "Peak against profit", text, chart)
 
 
 def ties_section(ties: pd.DataFrame) -> Section:
@@ -60,9 +61,9 @@ def ties_section(ties: pd.DataFrame) -> Section:
     return Section("ties", "How much comes from the rule for equal costs", text, table=table)
 
 
-def profit_chart(tried: pd.DataFrame, ties: pd.DataFrame) -> Chart:
+def profit_chart(tried: pd.DataFrame, ties: pd.DataFrame, rule: str = "even") -> Chart:
     groups = {"Tried": tried[~tried["on_front"]], "Best trade-offs": tried[tried["on_front"]]}
     series = {name: (each["peak_kw"], each["profit"]) for name, each in groups.items()}
     for each in ties.itertuples():
-        series[each.tariff.capitalize()] = [each.peak_even_kw], [each.profit]
+        series[each.tariff.capitalize()] = [getattr(each, f"peak_{rule}_kw")], [each.profit]
     return points(series, "Peak (kW)", "Profit (money)")

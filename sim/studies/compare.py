@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from ...grids.errors import InputError
 from ..results import Results, load_results
@@ -83,8 +83,6 @@ def cases_of(results: Results, name: str) -> Iterator[Case]:
         yield Case(name, "", pd.DataFrame(run, index=[summary["seed"]], dtype=float))
     elif summary["command"] != "sweep":
         raise InputError(f"{name} holds the results of `{summary['command']}`, not a run or sweep.")
-    elif summary["failed"] == summary["runs"]:
-        raise InputError(f"every run of the sweep {name} failed, so there is nothing to compare.")
     else:
         runs = results.runs[results.runs["status"] == "ok"]
         keys = summary["varied"]
@@ -118,8 +116,13 @@ def _differences(baseline: Case, case: Case) -> Iterator[dict[str, Any]]:
         yield names | {"pairs": len(paired)} | estimate
 
 
+def margin(standard_error: float, freedom: int) -> float:
+    """Half the width of the confidence interval, by Student's t. NaN for a single value."""
+    return float(standard_error * stdtrit(freedom, (1 + CONFIDENCE) / 2))
+
+
 def _estimate(name: str, value: float, error: float, freedom: int) -> dict[str, float]:
-    reach = error * stats.t.ppf((1 + CONFIDENCE) / 2, freedom) if freedom > 0 else math.nan
+    reach = margin(error, freedom)
     return {name: value, "low": value - reach, "high": value + reach}
 
 

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import pandas as pd
 
-from ...grids.errors import InputError
+from ...grids.errors import InputError, check_number
 from ...grids.progress import Progress
 from ..results import Results
 from ..runner import summarize
 from ..scenario import MAX_VEHICLES, Scenario
-from ..scenario_file import override, scenario_toml
+from ..scenario_file import as_scenario, override, scenario_toml
 from ..world import World
 
 MOST_UNSERVED = 0.01
@@ -45,7 +46,7 @@ class Trial:
 
 
 def hosting_capacity(
-    scenario: Scenario | None = None,
+    scenario: Scenario | str | Path | None = None,
     *,
     seeds: int = 3,
     tolerance: float = 0.02,
@@ -55,9 +56,9 @@ def hosting_capacity(
 
     It passes with each of `seeds` seeds, and a fleet larger by `tolerance` or less fails with one.
     """
-    if seeds < 1 or not 0 < tolerance < 1:
-        raise InputError("hosting needs at least one seed, and a tolerance between 0 and 1.")
-    scenario, notes = _for_planning(Scenario() if scenario is None else scenario)
+    check_number("seeds", seeds, at_least=1, at_most=1000)
+    check_number("tolerance", tolerance, above=0, at_most=1)
+    scenario, notes = _for_planning(as_scenario(scenario))
     world = World(scenario)
     trials: dict[tuple[int, int], Trial] = {}
 

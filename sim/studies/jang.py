@@ -12,8 +12,9 @@ from ...agents.charging.registry import make_strategy
 from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import Site
 from ...grids.progress import Progress
+from ...grids.steps import STEP_H, STEPS_PER_DAY
 from ..results import Results
-from .jang_complex import DAY_STEPS, HEAD_START_H, STEP_H, Complex
+from .jang_complex import HEAD_START_H, Complex
 from .rows import row
 
 VEHICLES = 1000
@@ -24,7 +25,7 @@ STRATEGIES = ("asap", "random", "peak", "payment")
 
 # Two days warm up, the third is measured, and the fourth competes with its last stays.
 DAYS = 4
-MEASURED = slice(2 * DAY_STEPS, 3 * DAY_STEPS)
+MEASURED = slice(2 * STEPS_PER_DAY, 3 * STEPS_PER_DAY)
 
 CALIBRATED = (
     "The base load's peak and mean were taken from the paper's ratios, so the PAPR under peak is "
@@ -68,7 +69,7 @@ def reproduce(
 def _day(schedule: Schedule, site: Site) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "hour": np.arange(DAY_STEPS) * STEP_H,
+            "hour": np.arange(STEPS_PER_DAY) * STEP_H,
             "base_kw": site.base_kw[MEASURED],
             "load_kw": metrics.load_kw(schedule, site)[MEASURED],
         }

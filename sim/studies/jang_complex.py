@@ -9,9 +9,8 @@ from ...agents.charging.site import Site
 from ...agents.tariffs.named import TARIFFS
 from ...grids.arrays import Floats
 from ...grids.default_day import default_day
+from ...grids.steps import STEP_H, STEPS_PER_DAY
 
-STEP_H = 0.25
-DAY_STEPS = 96
 HEAD_START_H = {"high": 4.0, "mid": 2.0, "low": 0.0}
 PRIORITY_SHARES = (0.2, 0.6, 0.2)
 
@@ -41,8 +40,8 @@ class Complex:
         weights = np.array(self.arrivals_by_hour, dtype=np.float64)
         hour = rng.choice(24, count, p=weights / weights.sum())
         day = np.tile(np.arange(days), vehicles)
-        arrival = day * DAY_STEPS + 4 * hour + rng.integers(4, size=count)
-        stay = np.clip(np.round(rng.normal(*self.stay_h, count) / STEP_H), 1, 2 * DAY_STEPS)
+        arrival = day * STEPS_PER_DAY + 4 * hour + rng.integers(4, size=count)
+        stay = np.clip(np.round(rng.normal(*self.stay_h, count) / STEP_H), 1, 2 * STEPS_PER_DAY)
         capacity_kwh = rng.uniform(*self.capacity_kwh, vehicles).repeat(days)
         initial_kwh = capacity_kwh * np.clip(rng.normal(*self.arrival_soc, count), 0.0, 1.0)
         head_start_h = rng.choice(list(HEAD_START_H.values()), vehicles, p=PRIORITY_SHARES)
@@ -58,7 +57,7 @@ class Complex:
 
     def site(self, days: int, contract_kw: float) -> Site:
         """The site under the paper's time-of-use rate, until the last stay of `days` has ended."""
-        hour = np.arange((days + 2) * DAY_STEPS) // 4 % 24
+        hour = np.arange((days + 2) * STEPS_PER_DAY) // 4 % 24
         price, base_kw = TARIFFS["pge-tou"][hour], self._base_kw()[hour]
         return Site.of(price, base_kw=base_kw, limit_kw=contract_kw, step_h=STEP_H)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from ...agents.routing.network import POLICY_FILE
 from ...grids.errors import InputError
 from ..scenario import Scenario
 from ..scenario_file import input_paths, override, toml_value
@@ -95,7 +96,8 @@ def _own_modules(scenario: Scenario) -> Iterator[Path]:
 def _companions(path: Path) -> list[Path]:
     """A path's files: a policy's weights or a package's code, or a TNTP file and its siblings."""
     if path.is_dir():
-        return sorted(each for each in path.rglob("*") if each.suffix in (".json", ".py"))
+        weights = path / POLICY_FILE
+        return [weights] if weights.exists() else sorted(path.rglob("*.py"))
     if path.suffix.lower() == ".tntp":
         return sorted({path, *path.parent.glob("*.[tT][nN][tT][pP]")})
     return [path]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -46,6 +47,13 @@ class Journal:
         keep = [each.name for each in self._out.iterdir() if each.name != SUMMARY]
         with ResultWriter(self._out, format=format, force=True, keep=keep) as writer:
             writer.finish(results)
+
+    def discard(self) -> None:
+        """Take away a journal that holds no result, unless it is part of a result folder."""
+        if not (self._out / SUMMARY).exists():
+            self._path.unlink()
+            with suppress(OSError):  # it holds the user's files too
+                self._out.rmdir()
 
     def _read(self) -> list[Outcome]:
         try:

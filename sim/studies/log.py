@@ -13,10 +13,13 @@ from ...agents.charging.site import Site
 from ...grids.arrays import Floats
 from ...grids.errors import InputError, check_number
 from ..clock import A_MONDAY, STEP
+from ..inputs.align import on_steps
+from ..inputs.loads import read_base_load
 from ..inputs.sessions import faults, read_sessions
-from .timeline import Timeline
+from .log_steps import Timeline
 
 USUAL_KW = 7.2
+LEAST_EFFICIENCY = 0.01
 HOUR = pd.Timedelta(hours=1)
 
 SessionsLike: TypeAlias = str | Path | pd.DataFrame
@@ -44,7 +47,7 @@ class Log:
         whole_hour: bool = False,
     ) -> Self:
         check_number("max_kw", max_kw, above=0)
-        check_number("efficiency", efficiency, above=0, at_most=1)
+        check_number("efficiency", efficiency, at_least=LEAST_EFFICIENCY, at_most=1)
         table = _checked(source) if isinstance(source, pd.DataFrame) else read_sessions(source)
         notes, dropped = list(table.attrs.get("notes", ())), table.attrs.get("dropped", {})
         table = table.reset_index(drop=True)
@@ -78,6 +81,21 @@ class Log:
     def step_h(self) -> float:
         return float(self.timeline.step / HOUR)
 
+    def on_steps(self, series: pd.Series, what: str) -> Floats:
+        """A series at each step. Its notes become the log's."""
+        self.notes.extend(series.attrs.get("notes", ()))
+        starts = self.timeline.starts
+        values = on_steps(series.sort_index(), starts, self.timeline.step, what=what)
+        for time in starts[~np.isfinite(values)]:
+            raise InputError(f"{what} has no number for {time:%Y-%m-%d %H:%M}.")
+        return values
+
+    def base_kw(self, base_load: str | Path | pd.Series | None) -> Floats:
+        if base_load is None:
+            return np.zeros(len(self.timeline.kept))
+        series = base_load if isinstance(base_load, pd.Series) else read_base_load(base_load)
+        return self.on_steps(series, "the base load")
+
     def figures(self, schedule: Schedule, site: Site) -> dict[str, Any]:
         """What every summary of a schedule holds."""
         energy_cost, demand_cost = (
@@ -104,8 +122,29 @@ class Log:
             "papr": metrics.papr(load_kw, idle_steps=self.timeline.idle_steps),
         }
         if bound is not None:
-            figures["gap"] = max(objective - bound, 0.0) / max(abs(objective), 1e-12)
+            figures["gap"] = max(objective - bound, 0.0) / max(
+                abs(objective), self._least_bill(site)
+            )
         return figures
+
+    def warnings(self, schedule: Schedule, site: Site) -> list[str]:
+        """Who goes short, and why."""
+        warnings = []
+        if (short_kwh := metrics.unserved_kwh(schedule, site)).any():
+            count = np.count_nonzero(short_kwh)
+            warnings.append(f"{short_kwh.sum():,.1f} kWh was withheld from {count:,} sessions.")
+        if (short_kwh := metrics.unreachable_kwh(self.sessions, site)).any():
+            warnings.append(
+                f"{np.count_nonzero(short_kwh):,} sessions want more than their charger, stay and "
+                f"battery allow. Their targets were lowered by {short_kwh.sum():,.1f} kWh in all."
+            )
+        return warnings
+
+    def _least_bill(self, site: Site) -> float:
+        """A hundredth of what full power would cost: the yardstick for an objective near 0."""
+        stay_h = (self.sessions.departure_step - self.sessions.arrival_step) * site.step_h
+        most = self.sessions.max_kw @ stay_h * np.abs(site.price_per_mwh).mean() / 1000
+        return float(most / 100) or 1.0
 
     def schedule_table(self, schedule: Schedule) -> pd.DataFrame:
         """A row for each session and each step of its stay."""

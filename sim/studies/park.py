@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...agents.tariffs.capacity import design_hours
 from ...agents.tariffs.named import TARIFFS
-from ...agents.tariffs.parking import PARKINGS, STEP_H, draw_parking
+from ...agents.tariffs.parking import PARKINGS, draw_parking
 from ...agents.tariffs.search import SEARCHES, swarm
 from ...agents.tariffs.station import Operator
 from ...grids.progress import Progress, part_of
+from ...grids.steps import STEP_H
 from ..results import Results
 from .rows import Row, row
 from .tariff_capacity import ties_note, ties_table, tried_table
@@ -42,6 +43,8 @@ def reproduce(
     """Search `trials` times on the appendix problem, and once for each station."""
     searches = _appendix(seed, trials, iterations, part_of(progress, 0, len(CASES) + 1))
     rows, notes = _appendix_rows(searches), [CUT]
+    if (searches["best"] == OPTIMUM).all():
+        notes.append("Plain PSO and the GA always reach 106 here too, which the paper's do not.")
     parts: dict[str, list[pd.DataFrame]] = {"ties": [], "hours": [], "load": [], "tried": []}
     for number, (case, (place, cut, paper)) in enumerate(CASES.items(), 1):
         rng = np.random.default_rng([seed, list(PARKINGS).index(place)])

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...grids.arrays import Floats
 from ...grids.errors import InputError
-from ..clock import STEP, STEPS_PER_DAY
+from ...grids.steps import STEPS_PER_DAY
+from ..clock import STEP
 from ..inputs.align import on_steps
 from ..scenario import PriceSettings
 from ..series import read_lmps

@@ -1,9 +1,7 @@
 """One site's sessions under one strategy, beside charging on arrival."""
 
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,15 +14,13 @@ from ...agents.charging.rules import Asap
 from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import CONTRACT_FLOOR, Site
 from ...agents.charging.strategy import Planner, Strategy
-from ...grids.arrays import Floats
 from ...grids.errors import InputError, check_number
 from ...grids.progress import Progress
-from ..inputs.align import on_steps
-from ..inputs.loads import read_base_load
 from ..inputs.tariffs import read_prices_or_tariff
 from ..results import Results
 from .log import Log, SessionsLike
 
+SHUFFLES = 5
 MOST_COPIES = 32  # of the log, in the search for the most sessions that fit
 
 
@@ -88,8 +84,8 @@ def schedule(
     if not isinstance(prices, pd.Series):
         prices = read_prices_or_tariff(prices)
     site = Site.of(
-        series_on(log, prices, "prices"),
-        base_kw=base_kw_on(log, base_load),
+        log.on_steps(prices, "prices"),
+        base_kw=log.base_kw(base_load),
         limit_kw=np.inf if limit_kw is None else limit_kw,
         export_limit_kw=np.inf if export_limit_kw is None else export_limit_kw,
         step_h=log.step_h,
@@ -101,7 +97,7 @@ def schedule(
     )
 
     rng = np.random.default_rng(seed)
-    held = _most_held(control, log.sessions, site, seed, receding) if capacity else {}
+    held = _most_held(control, log, site, seed, receding) if capacity else {}
     found = schedule_sessions(
         control, log.sessions, site, rng, receding=receding, progress=progress
     )
@@ -119,7 +115,7 @@ def schedule(
         "soc_shortfall": by_session["soc_shortfall"].mean(),
         "lost_range_km": by_session["lost_range_km"].mean(),
         **held,
-        "warnings": _warnings(figures, found, site, control),
+        "warnings": [*log.warnings(found, site), *_over_limit(found, site, control)],
         "notes": log.notes,
     }
     load = log.load_table(
@@ -130,22 +126,6 @@ def schedule(
     )
     tables = {"schedule": log.schedule_table(found), "sessions": by_session, "load": load}
     return Results("schedule", summary, tables, seed=seed)
-
-
-def series_on(log: Log, series: pd.Series, what: str) -> Floats:
-    """A series at each step of a log, which takes over the series' notes."""
-    log.notes.extend(series.attrs.get("notes", ()))
-    values = on_steps(series.sort_index(), log.timeline.starts, log.timeline.step, what=what)
-    for time in log.timeline.starts[~np.isfinite(values)]:
-        raise InputError(f"{what} has no number for {time:%Y-%m-%d %H:%M}.")
-    return values
-
-
-def base_kw_on(log: Log, base_load: str | Path | pd.Series | None) -> Floats:
-    if base_load is None:
-        return np.zeros(len(log.timeline.kept))
-    series = base_load if isinstance(base_load, pd.Series) else read_base_load(base_load)
-    return series_on(log, series, "the base load")
 
 
 def _session_table(log: Log, found: Schedule, site: Site, km_per_kwh: float) -> pd.DataFrame:
@@ -167,31 +147,35 @@ def _session_table(log: Log, found: Schedule, site: Site, km_per_kwh: float) -> 
 
 
 def _most_held(
-    control: Strategy, sessions: Sessions, site: Site, seed: int, receding: bool
+    control: Strategy, log: Log, site: Site, seed: int, receding: bool
 ) -> dict[str, float]:
     """Smaller fleets are a random part of the log, and larger ones repeat it."""
-    rng = np.random.default_rng(seed)
-    rows = np.tile(rng.permutation(len(sessions)), MOST_COPIES)
+    rng, size = np.random.default_rng(seed), len(log.sessions)
 
-    def fleet_of(count: int) -> Sessions:
-        return replace(sessions[rows[:count]], id=np.arange(count))
+    def search() -> int:
+        rows = np.tile(rng.permutation(size), MOST_COPIES)
 
-    held = vehicles_held(
-        deepcopy(control), fleet_of, site, rng, at_most=len(rows), receding=receding
-    )
-    return {"sessions_held": held, "times_the_log_held": held / len(sessions)}
+        def fleet_of(count: int) -> Sessions:
+            return replace(log.sessions[rows[:count]], id=np.arange(count))
 
+        return vehicles_held(control, fleet_of, site, rng, at_most=len(rows), receding=receding)
 
-def _warnings(figures: dict[str, Any], found: Schedule, site: Site, control: Strategy) -> list[str]:
-    warnings = []
-    if count := np.count_nonzero(metrics.unserved_kwh(found, site)):
-        warnings.append(f"{figures['unserved_kwh']:,.1f} kWh was withheld from {count:,} sessions.")
-    if count := np.count_nonzero(metrics.unreachable_kwh(found.sessions, site)):
-        warnings.append(
-            f"{count:,} sessions want more than their charger, stay and battery allow. Their "
-            f"targets were lowered by {figures['unreachable_kwh']:,.1f} kWh in all."
+    found = [search()]
+    if found[0] < size:
+        found = sorted([*found, *(search() for _ in range(SHUFFLES - 1))])
+        log.notes.append(
+            f"The limit holds only a part of the log, and it matters which: {SHUFFLES} random "
+            f"orders gave {found[0]:,} to {found[-1]:,} sessions. The figure is their median."
         )
-    if over := np.count_nonzero(metrics.load_kw(found, site) > site.limit_kw + 1e-4):
-        cause = "the base load alone does" if control.heeds_limit else "the strategy ignores it"
-        warnings.append(f"The site passes its limit for {over * site.step_h:,g} h: {cause}.")
-    return warnings
+    elif found[0] == MOST_COPIES * size:
+        log.notes.append(
+            f"The search ends at {MOST_COPIES} times the log; the limit may hold more."
+        )
+    held = found[len(found) // 2]
+    return {"sessions_held": held, "times_the_log_held": held / size}
+
+
+def _over_limit(found: Schedule, site: Site, control: Strategy) -> list[str]:
+    over_h = np.count_nonzero(metrics.load_kw(found, site) > site.limit_kw + 1e-4) * site.step_h
+    cause = "the base load alone does" if control.heeds_limit else "the strategy ignores it"
+    return [f"The site passes its limit for {over_h:,g} h: {cause}."] if over_h else []

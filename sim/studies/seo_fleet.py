@@ -9,9 +9,7 @@ from ...agents.charging.sessions import Sessions
 from ...agents.charging.site import CONTRACT_FLOOR, Site
 from ...agents.tariffs.named import TARIFFS
 from ...grids.arrays import Floats
-
-STEP_H = 0.25
-DAY_STEPS = 96
+from ...grids.steps import STEP_H, STEPS_PER_DAY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,11 +33,13 @@ class Assumptions:
     def stays(self, vehicles: int, rng: np.random.Generator, steps: int) -> tuple[Floats, Floats]:
         """The steps of a day's arrivals and departures. A stay that outlasts `steps` ends there."""
         mean_h, deviation_h = rng.choice(np.array(self.plug_in_h), vehicles).T
-        arrival = np.floor(rng.normal(mean_h, deviation_h) / STEP_H) % DAY_STEPS
+        arrival = np.floor(rng.normal(mean_h, deviation_h) / STEP_H) % STEPS_PER_DAY
         stay_h = rng.gamma(self.stay_shape, self.mean_stay_h / self.stay_shape, vehicles)
         return arrival, np.minimum(arrival + np.ceil(stay_h / STEP_H), steps)
 
-    def fleet(self, vehicles: int, rng: np.random.Generator, *, steps: int = DAY_STEPS) -> Sessions:
+    def fleet(
+        self, vehicles: int, rng: np.random.Generator, *, steps: int = STEPS_PER_DAY
+    ) -> Sessions:
         """A day's sessions, of the 18 models."""
         models = paper_models()
         capacity_kwh = rng.choice(models.capacity_kwh, vehicles, p=models.share)
@@ -54,7 +54,7 @@ class Assumptions:
             min_kwh=self.min_soc * capacity_kwh,
         )
 
-    def site(self, vehicles: int, *, steps: int = DAY_STEPS) -> Site:
+    def site(self, vehicles: int, *, steps: int = STEPS_PER_DAY) -> Site:
         """A building under KEPCO's summer rates, sized for the fleet."""
         hour = np.arange(steps) * STEP_H % 24
         low_kw, high_kw = self.base_kw

@@ -12,7 +12,7 @@ from ...grids.errors import InputError
 from ...grids.progress import Progress
 from ..results import Results
 from ..scenario import Scenario
-from ..scenario_file import override, scenario_toml, toml_value
+from ..scenario_file import as_scenario, override, scenario_toml, toml_value
 from .jobs import Outcome, Packer
 from .journal import Journal
 from .workers import run_jobs
@@ -22,7 +22,7 @@ NOT_FIGURES = ("format", "version", "command", "seed", "notes", "warnings", "vol
 
 
 def sweep(
-    scenario: Scenario | None = None,
+    scenario: Scenario | str | Path | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
     *,
     seeds: int = 1,
@@ -39,7 +39,7 @@ def sweep(
     `scheduler` at that address. With `out`, each is saved there as it ends, and the same call
     resumes; `force` starts afresh. A run that fails is recorded, and the others go on.
     """
-    scenario = override(Scenario() if scenario is None else scenario)
+    scenario = as_scenario(scenario)
     vary = {} if vary is None else vary
     cases = _cases(scenario.seed, vary, seeds)
     if workers < 1:
@@ -60,17 +60,21 @@ def sweep(
     in_order = [outcomes[number] for number in range(len(jobs))]
     runs = pd.DataFrame(map(_row, cases, in_order))
     errors = runs.loc[runs["status"] == "failed", "error"].value_counts(sort=False)
+    if errors.sum() == len(runs):
+        if journal:
+            journal.discard()
+        raise InputError(f"every run failed. The first: {errors.index[0]}")
     notes = [set(outcome["notes"]) for outcome in in_order if "error" not in outcome]
-    summary = {
+    summary: dict[str, Any] = {
         "runs": len(runs),
         "failed": int(errors.sum()),
         "seeds": seeds,
         "varied": list(vary),
         "warnings": [f"{count} of {len(runs)} runs failed: {why}" for why, count in errors.items()],
-        "notes": sorted(set.intersection(*notes)) if notes else [],
+        "notes": sorted(set.intersection(*notes)),
     }
     if "opf_failures" in runs and (count := int((runs["opf_failures"] > 0).sum())):
-        summary["warnings"] += [f"The OPF failed at some steps of {count} runs."]  # type: ignore[operator]
+        summary["warnings"] += [f"The OPF failed at some steps of {count} runs."]
     files = {"scenario.toml": scenario_toml(scenario)}
     results = Results("sweep", summary, {"runs": runs}, seed=scenario.seed, files=files)
     if journal:

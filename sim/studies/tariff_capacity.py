@@ -18,7 +18,7 @@ from ...grids.errors import InputError, check_number, did_you_mean
 from ...grids.progress import Progress
 from ..inputs.tariffs import hourly_prices, tariff_csv
 from ..results import Results
-from .log import Log, SessionsLike
+from .log import LEAST_EFFICIENCY, Log, SessionsLike
 
 FULL_ITERATIONS, FEWEST_ITERATIONS = 2000, 20
 WORK = 8e8  # plugged-in hours times tariffs tried: about a minute
@@ -71,7 +71,7 @@ def design_capacity_tariff(
     terms = {"sell_ratio": sell_ratio, "wear_per_kwh": wear_per_kwh, "discomfort": discomfort}
     for name, amount in terms.items():
         check_number(name, amount, at_least=0)
-    check_number("efficiency", efficiency, above=0, at_most=1)
+    check_number("efficiency", efficiency, at_least=LEAST_EFFICIENCY, at_most=1)
     check_number("min_profit", min_profit)
     check_number("iterations", iterations, at_least=1)
     check_number("population", population, at_least=2, at_most=100_000)
@@ -120,7 +120,7 @@ def design_capacity_tariff(
     )
 
     summary, tables = _outcome(log, operator_of(log), before, design, rule)
-    summary |= {"search": search, "iterations": design.iterations, "warnings": []}
+    summary |= {"search": search, "iterations": design.iterations}
     if unseen is not None and len(unseen.sessions):
         peaks_kw = unseen.outcomes(np.array([before, design.tariff]), rule)[:, 0]
         summary |= {"unseen_peak_kw_before": peaks_kw[0], "unseen_peak_kw": peaks_kw[1]}
@@ -128,7 +128,7 @@ def design_capacity_tariff(
         summary["warnings"].append(f"Stopped after {design.iterations} of {iterations} iterations.")
     if design.tried_profit.max() < floor:
         summary["warnings"].append(f"No tariff that was tried gives a profit of {floor:,g}.")
-    summary["notes"] = [*log.notes, *notes, ties_note(tables["ties"])]
+    summary["notes"] = [*log.notes, *notes, ties_note(tables["ties"], ties)]
     files = {"tariff.csv": tariff_csv(design.tariff)}
     return Results("tariff capacity", summary, tables, seed=seed, files=files)
 
@@ -147,19 +147,24 @@ def ties_table(operator: Operator, before: Floats, after: Floats) -> pd.DataFram
     )
 
 
-def ties_note(ties: pd.DataFrame) -> str:
+def ties_note(ties: pd.DataFrame, rule: str = "even") -> str:
     """Says how much of the fall in the peak rests on the rule for equal costs."""
     even, earliest = ties["peak_even_kw"], ties["peak_earliest_kw"]
-    share = (
-        f"So the designed peak owes {earliest[1] - even[1]:,.0f} kW to the even rule, which no "
-        "tariff makes an aggregator follow."
-    )
+    if rule == "earliest":
+        verdict = "The design is for the second case."
+    elif earliest[1] > even[1] + 0.5:
+        verdict = (
+            f"So the designed peak owes {earliest[1] - even[1]:,.0f} kW to the even rule, which no "
+            "tariff makes an aggregator follow."
+        )
+    else:
+        verdict = "So the designed peak owes nothing to the even rule."
     return (
         "Many schedules cost the same, and the peak depends on which is taken. If each vehicle "
         f"spreads its energy evenly over equal prices, the peak goes from {even[0]:,.0f} to "
         f"{even[1]:,.0f} kW. If all charge as early as they can, it goes from {earliest[0]:,.0f} "
-        f"to {earliest[1]:,.0f} kW. "
-    ) + (share if earliest[1] > even[1] + 0.5 else "So it owes nothing to the even rule.")
+        f"to {earliest[1]:,.0f} kW. {verdict}"
+    )
 
 
 def tried_table(design: HoursDesign, operator: Operator, ties: Any) -> pd.DataFrame:
@@ -215,8 +220,15 @@ def _outcome(
         "profit": profit,
         "profit_before": profit_before,
         "cycled_kwh": np.minimum(new.charge_kw, new.discharge_kw).sum() * site.step_h,
+        "unserved_kwh_before": metrics.unserved_kwh(old, site).sum(),
         "ties": ties,
+        "warnings": log.warnings(new, site),
     }
+    if short_kwh := summary["unserved_kwh_before"]:
+        summary["warnings"].append(
+            f"Under the old hours {short_kwh:,.1f} kWh goes unserved, as that costs less than it "
+            "saves. See --discomfort before you compare the peaks or the profits."
+        )
     if np.isfinite(operator.discomfort):
         summary["objective"] += metrics.unserved_kwh(new, site) @ operator.shortfall_per_kwh
     tables = {

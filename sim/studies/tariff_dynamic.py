@@ -8,21 +8,26 @@ import pandas as pd
 
 from ...agents.charging import metrics
 from ...agents.charging.battery import reachable_kwh
+from ...agents.charging.response import best_response
 from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import Site
-from ...agents.tariffs.city import STEP_H, STEPS, city_base_kw, draw_city
+from ...agents.tariffs.city import city_base_kw, draw_city
 from ...agents.tariffs.dynamic import DynamicDesign, design_prices
 from ...agents.tariffs.pricing import TIER_NAMES, Terms
 from ...agents.tariffs.starts import Charges, Days
 from ...grids.arrays import Floats
 from ...grids.errors import InputError, check_number
 from ...grids.progress import Progress
+from ...grids.steps import STEP_H, STEPS_PER_DAY
 from ..inputs.tariffs import hourly_prices, tariff_csv
 from ..results import Results
 from .log import Log, SessionsLike
-from .schedule import base_kw_on
 
 CITY = "city"
+CHASED = (
+    "These peaks hold if owners move as far as the elasticities say, and start when they are told. "
+    "If all took the cheapest hours of their stays instead, charging would peak at {:,.0f} kW."
+)
 PAPER_VEHICLES = 40_000
 MOST_VEHICLES = 500_000
 
@@ -74,7 +79,7 @@ def design_dynamic_tariff(
         if vehicles != PAPER_VEHICLES:
             raise InputError("--vehicles is for the city, not a log.")
         log = Log.of(sessions, max_kw=max_kw, step_minutes=step_minutes, keep_idle=True)
-        charges, days = _charges_of(log, base_kw_on(log, base_load))
+        charges, days = _charges_of(log, log.base_kw(base_load))
     if not (charges.length_steps * charges.power_kw).any():
         raise InputError("no session takes any energy, so there is nothing to price.")
 
@@ -85,11 +90,13 @@ def design_dynamic_tariff(
     site = Site.of(design.tariff[log.timeline.starts.hour], step_h=log.step_h)
     figures, mean_day = _before_and_after(design)
     summary = log.figures(schedule, site) | figures
+    chased_kw = _peak_if_all_chase(log.sessions, site, len(days.base_kw))
     summary |= {
         "participation": participation,
         "generations": design.generations,
-        "warnings": _warnings(summary, design, generations),
-        "notes": [*log.notes, *notes],
+        "ev_peak_kw_if_all_chase": chased_kw,
+        "warnings": [*log.warnings(schedule, site), *_warnings(summary, design, generations)],
+        "notes": [*log.notes, *notes, CHASED.format(chased_kw)],
     }
     front = pd.DataFrame(design.front, columns=["bill", "variance_kw2", "mean_day_peak_kw"])
     hours = {"hour": range(24), "price_before": before, "price": design.tariff}
@@ -110,7 +117,11 @@ def _city(vehicles: int, rng: np.random.Generator) -> tuple[Log, Charges, Days]:
     energy_kwh = charges.length_steps * charges.power_kw * STEP_H
     departure_step = charges.latest_step + charges.length_steps
     sessions = Sessions.of(charges.earliest_step, departure_step, energy_kwh, charges.power_kw)
-    return Log.drawn(sessions), charges, Days(np.arange(STEPS), city_base_kw(vehicles), STEP_H, 1)
+    return (
+        Log.drawn(sessions),
+        charges,
+        Days(np.arange(STEPS_PER_DAY), city_base_kw(vehicles), STEP_H, 1),
+    )
 
 
 def _charges_of(log: Log, base_kw: Floats) -> tuple[Charges, Days]:
@@ -121,7 +132,7 @@ def _charges_of(log: Log, base_kw: Floats) -> tuple[Charges, Days]:
     arrival = sessions.arrival_step
     latest = np.maximum(sessions.departure_step - length_steps, arrival)
     step_of_day = np.rint((times.hour + times.minute / 60) / log.step_h).astype(np.int64)
-    count = log.table["arrival"].dt.date.nunique()
+    count = (log.table["arrival"].max().date() - log.table["arrival"].min().date()).days + 1
     days = Days(np.asarray(step_of_day), base_kw, log.step_h, count)
     return Charges(arrival, length_steps, arrival, latest, sessions.max_kw), days
 
@@ -132,6 +143,13 @@ def _unbroken(sessions: Sessions, start_step: Floats, length_steps: Floats) -> S
         start_step[row], step
     )
     return Schedule(sessions, share.clip(min=0) * sessions.max_kw[row], np.zeros(len(row)))
+
+
+def _peak_if_all_chase(sessions: Sessions, site: Site, steps: int) -> float:
+    """Each takes the cheapest steps of its stay. Time past `steps` goes on at the first."""
+    price = site.price_per_mwh
+    chased = best_response(sessions, price, np.zeros(len(price)), step_h=site.step_h)
+    return float(np.bincount(sessions.slot_step % steps, chased.charge_kw).max())
 
 
 def _before_and_after(design: DynamicDesign) -> tuple[dict[str, Any], pd.DataFrame]:

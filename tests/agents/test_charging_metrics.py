@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from gridlane.agents import Schedule, Sessions, Site, make_strategy, vehicles_held
+from gridlane.agents import Schedule, Sessions, Site, make_strategy
 from gridlane.agents.charging import metrics
 from gridlane.agents.charging.battery import taper_kw
+from gridlane.agents.charging.capacity import vehicles_held
 from gridlane.agents.tariffs.named import TARIFFS
 
 

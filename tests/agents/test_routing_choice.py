@@ -5,7 +5,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gridlane.agents.routing.choice import Board, Request, cheapest_stations, options
+from gridlane.agents.routing.choice import (
+    ChargeRequest,
+    StationBoard,
+    cheapest_stations,
+    station_options,
+)
 from gridlane.agents.routing.network import read_network
 from gridlane.agents.routing.registry import RULES, SHIPPED, load_policy
 from gridlane.grids.errors import InputError
@@ -26,12 +31,12 @@ def road():
 
 
 def trip(roads, **changes):
-    request = Request(roads, 0, 4, 25.0, 5.0, 45.0, 0.25, 40.0, True, 50.0)
+    request = ChargeRequest(roads, 0, 4, 25.0, 5.0, 45.0, 0.25, 40.0, True, 50.0)
     return dataclasses.replace(request, **changes)
 
 
 def posted(price=((100.0,),) * 3, wait_h=(0.0, 0.0, 0.0), is_open=(True, True, True)):
-    return Board(np.array(price), np.array(wait_h), np.array(is_open), 50.0, 10.0)
+    return StationBoard(np.array(price), np.array(wait_h), np.array(is_open), 50.0, 10.0)
 
 
 def random_case(rng):
@@ -45,7 +50,7 @@ def random_case(rng):
     price = rng.choice([-80, 0, 30, 3800]) * rng.uniform(0.9, 1.1, (stations, rng.integers(1, 9)))
     price += 500 * (rng.random((stations, 1)) < 0.2)
     wait_h = rng.exponential(0.5, stations) * (rng.random(stations) < 0.5)
-    board = Board(price, wait_h, rng.random(stations) < 0.8, float(price.mean()), 10.0)
+    board = StationBoard(price, wait_h, rng.random(stations) < 0.8, float(price.mean()), 10.0)
     origin, destination = rng.integers(nodes, size=2)
     return trip(
         roads, origin=origin, destination=destination, battery_kwh=rng.uniform(5, 40)
@@ -54,7 +59,7 @@ def random_case(rng):
 
 def test_options_match_a_pencil_case(road):
     price = [[0, 100, 200, 300], [100] * 4, [0, 0, 0, 80]]
-    offered = options(trip(road), posted(np.array(price, float), wait_h=(0.0, 0.5, 0.0)))
+    offered = station_options(trip(road), posted(np.array(price, float), wait_h=(0.0, 0.5, 0.0)))
     assert offered.reachable.all()
     assert offered.reach_km.tolist() == [20, 60, 60]
     assert offered.detour_km.tolist() == [0, 0, 40]
@@ -66,7 +71,9 @@ def test_options_match_a_pencil_case(road):
 
 
 def test_a_stop_charges_past_the_target_for_the_rest_of_the_trip(road):
-    assert options(trip(road, target_kwh=10.0, battery_kwh=12.0), posted()).charge_kwh[0] == 13
+    assert (
+        station_options(trip(road, target_kwh=10.0, battery_kwh=12.0), posted()).charge_kwh[0] == 13
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,7 @@ def test_a_stop_charges_past_the_target_for_the_rest_of_the_trip(road):
 )
 def test_reachable_stations(road, changes, is_open, reachable):
     board = posted(is_open=np.array(is_open, bool))
-    assert options(trip(road, **changes), board).reachable.tolist() == reachable
+    assert station_options(trip(road, **changes), board).reachable.tolist() == reachable
 
 
 @pytest.mark.parametrize("name", POLICIES)
@@ -109,9 +116,9 @@ def test_any_request_gets_a_reachable_station_in_any_currency(name, rng):
     for _ in range(40):
         request, board = random_case(rng)
         station = policy.choose(request, board)
-        assert options(request, board).reachable[station]
+        assert station_options(request, board).reachable[station]
         rate = 1024.0
-        in_won = Board(
+        in_won = StationBoard(
             board.price_per_mwh * rate,
             board.wait_h,
             board.open,
@@ -125,7 +132,7 @@ def test_q_learning_is_as_good_as_optimal_on_other_roads(rng):
     policy = load_policy("q-learning")
     for _ in range(60):
         request, board = random_case(rng)
-        offered = options(request, board)
+        offered = station_options(request, board)
         best = offered.total_cost[offered.reachable].min()
         assert offered.total_cost[policy.choose(request, board)] == pytest.approx(best, abs=0.01)
 
@@ -134,10 +141,10 @@ def test_q_learning_is_as_good_as_optimal_on_other_roads(rng):
 def test_raising_a_price_moves_vehicles_away(name, rng):
     roads, policy = Roads(highway_lattice(), ["mixed"] * 8), load_policy(name)
     trips = [
-        Request(roads, a, b, rng.uniform(15, 45), 6.2, 55.8, 0.36, 50.0, True, 55.8)
+        ChargeRequest(roads, a, b, rng.uniform(15, 45), 6.2, 55.8, 0.36, 50.0, True, 55.8)
         for a, b in np.tile(roads.crossings, (10, 1))
     ]
-    board = Board(np.full((8, 1), 30.0), np.zeros(8), np.ones(8, bool), 30.0, 10.0)
+    board = StationBoard(np.full((8, 1), 30.0), np.zeros(8), np.ones(8, bool), 30.0, 10.0)
     before = np.bincount([policy.choose(each, board) for each in trips], minlength=8)
     busiest = before.argmax()
     board.price_per_mwh[busiest] = 200.0
@@ -162,7 +169,7 @@ def test_the_batch_form_agrees_with_optimal(rng):
         request = trip(
             roads, origin=origin[i], destination=destination[i], battery_kwh=battery_kwh[i]
         )
-        board = Board(price[:, step[i] :].copy(), np.zeros(8), np.ones(8, bool), 50.0, 10.0)
+        board = StationBoard(price[:, step[i] :].copy(), np.zeros(8), np.ones(8, bool), 50.0, 10.0)
         assert batch[i] == load_policy("optimal").choose(request, board)
 
 

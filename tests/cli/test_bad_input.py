@@ -102,6 +102,8 @@ def test_a_file_that_cannot_be_used_is_named(refused, line, name):
         ("tariff dynamic log.csv --tariff flat --participation 80 --out o", "participation"),
         ("sweep --vary fleet.routine=1,-1 --out o", "fleet.routine = -1"),
         ("sweep --set prices.day_ahead=missing.csv --out o", "missing.csv"),
+        ("sweep --vary routing.policy=a,b --workers 1 --out o", "every run failed"),
+        (f"inspect {'a' * 300}", "aaa"),
         ("reproduce jnag --out o", "Did you mean 'jang'?"),
         ("reproduce jang --out o --seed -1", "--seed"),
         ("reproduce jang --out o --node A", "reproduce seo"),
@@ -109,6 +111,12 @@ def test_a_file_that_cannot_be_used_is_named(refused, line, name):
 )
 def test_a_bad_value_is_named(refused, line, message):
     assert message in refused(line).replace("\\", "/")
+
+
+def test_results_never_replace_their_own_input(gridlane, refused):
+    gridlane("tariff capacity log.csv --tariff pge-tou --iterations 1 --out o")
+    assert "their input" in refused(SCHEDULE.replace("flat", "o/tariff.csv") + " --force")
+    assert Path("o/tariff.csv").exists()
 
 
 def test_an_islanded_bus_is_named(refused):

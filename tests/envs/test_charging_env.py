@@ -7,6 +7,7 @@ from gymnasium.utils.env_checker import check_env
 from gridlane.envs import ChargingEnv, evaluate, train
 from gridlane.envs.charging_baselines import BASELINES
 from gridlane.envs.charging_study import with_learners
+from gridlane.envs.days import Days
 from gridlane.sim import reproduce
 
 
@@ -61,6 +62,14 @@ def test_held_out_days_share_no_price_with_training(scenario):
     seen, unseen = (ChargingEnv(scenario, held_out=each).days for each in (False, True))
     assert len(unseen.dates) == 4
     assert not np.intersect1d(seen.real_time, unseen.real_time).size
+
+
+def test_runs_of_several_days_are_held_out_whole(scenario):
+    scenario.days = 2
+    seen, unseen = (
+        {d.day + k for d in Days(scenario, each).dates for k in (0, 1)} for each in (0, 1)
+    )
+    assert unseen == {9, 10, 19, 20} == set(range(1, 21)) - seen
 
 
 def test_users_bring_their_own_reward_and_observation(scenario):

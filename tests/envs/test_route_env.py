@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from gridlane.agents.routing.choice import options
+from gridlane.agents.routing.choice import station_options
 from gridlane.agents.routing.features import route_features
 from gridlane.envs import RouteEnv, optimal_actions
 from gridlane.grids.errors import InputError
@@ -70,7 +70,7 @@ def test_the_cosimulation_shows_a_policy_the_rows_that_it_trained_on():
     env = RouteEnv()
     for seed in range(30):
         env.reset(seed=seed)
-        offered = options(env.request, env.board)
+        offered = station_options(env.request, env.board)
         rows = route_features(env.request, env.board, offered)
         assert offered.reachable.tolist() == env.rows[..., 0].any(axis=0).tolist()
         for station in np.flatnonzero(offered.reachable):

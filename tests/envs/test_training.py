@@ -113,6 +113,11 @@ def test_the_plain_weights_act_as_the_sb3_model_does(sb3, tmp_path, algo, rng):
             observation, _ = env.reset()
 
 
+def test_a_single_rollout_teaches_ppo_something(sb3, tmp_path):
+    train("route", tmp_path / "policy", steps=2048)
+    assert evaluate(tmp_path / "policy", episodes=50)["gap_closed"] > 0.5
+
+
 def test_sb3_resumes_from_its_weights(sb3, tmp_path):
     def weights(name):
         return read_network(tmp_path / name).layers[0][0]

@@ -68,6 +68,14 @@ def test_v2g_shaves_the_peak_and_pays_wear(gridlane, strategy):
     assert summary.get("gap", 0) <= 1e-3
 
 
+@pytest.mark.parametrize("strategy", ["optimal", "bam"])
+def test_an_objective_of_zero_has_a_small_gap(log, strategy):
+    table = read_sessions(log).assign(discharge_kw=10, capacity_kwh=60, initial_kwh=20)
+    summary = schedule(table, strategy, "flat", limit_kw=0).summary
+    assert summary["objective"] == pytest.approx(0, abs=1e-6)
+    assert summary["gap"] < 1e-3
+
+
 def test_the_contract_floor_is_billed_in_any_case(log):
     summary = schedule(log, "optimal", "flat", demand_charge_per_kw=2, contract_kw=100).summary
     assert summary["demand_cost"] == pytest.approx(60)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from gridlane.agents import TARIFFS
-from gridlane.sim import design_capacity_tariff, load_results, read_tariff, run
+from gridlane.sim import design_capacity_tariff, load_results, read_tariff, run, schedule
 
 
 @pytest.fixture
@@ -33,6 +33,13 @@ def test_designed_hours_lower_the_peak_and_can_be_tried(gridlane, log, small):
     assert results.summary["ev_cost"] == pytest.approx(energy_mwh @ tariff)
 
 
+def test_a_low_discomfort_that_leaves_vehicles_short_is_told():
+    options = {"discomfort": 40, "vehicles": 20, "iterations": 2}
+    summary = design_capacity_tariff("workplace", "kepco-summer", **options).summary
+    assert summary["unserved_kwh_before"] > summary["wanted_kwh"]
+    assert "goes unserved" in " ".join(summary["warnings"])
+
+
 def test_a_floor_on_profit_costs_peak():
     terms = {"sell_ratio": 1.3, "efficiency": 0.9, "vehicles": 20, "iterations": 60}
     free, floored = (
@@ -57,5 +64,8 @@ def test_three_tiers_move_starts_and_keep_the_energy(gridlane, log, flag):
     assert 3 <= tariff.max() / tariff.min() <= 5
     bill = table["charge_kw"] @ tariff[table["time"].dt.hour].to_numpy() / 4000
     assert bill == pytest.approx(summary["revenue"])
+    assert results.mean_day["ev_kw"].sum() / 4 == pytest.approx(8 * 14)
+    chased = schedule("log.csv", "cheapest", "o/tariff.csv").summary["peak_kw"]
+    assert summary["ev_peak_kw_if_all_chase"] == pytest.approx(chased)
     flat_bill = 80 * 14 * 0.226
     assert bill == pytest.approx(flat_bill) if flag else bill < 0.9 * flat_bill
