@@ -3,12 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from gridlane.cli.main import main
 from gridlane.sim import read_scenario
 
-settings.register_profile("gridlane", derandomize=True, deadline=None, database=None)
+UNTIMED = {"deadline": None, "suppress_health_check": [HealthCheck.too_slow]}
+settings.register_profile("gridlane", derandomize=True, database=None, **UNTIMED)
 settings.load_profile("gridlane")
 
 

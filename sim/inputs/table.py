@@ -23,7 +23,12 @@ MAX_SHEET_CELLS = 100_000_000
 SEPARATORS = "\t;,|"
 SAMPLE_ROWS = 200
 TOTAL_ROW = "a total"
-DATA_CELL = re.compile(r"[-+−(]?[$€£]?\s?[.,]?\d[\d\s.,:/TZ+\-)%]*(?:[AP]M)?", re.I)
+# A number with any unit, what starts with a date, or what holds a clock time.
+DATA_CELL = re.compile(
+    r"[-+−(]?[$€£]?\s?[.,]?\d[\d\s.,:/TZ+\-)%'’]*(?:[AP]M|[$€£]|[kM]?Wh?)?"
+    r"|\d+[-/.]\w+[-/.]\d+\b.*|.*\d[:h]\d\d.*",
+    re.I | re.S,
+)
 UNIT_CELL = re.compile(r"\[.*\]|\(.*\)|\S*/[kM]Wh|[kM]?Wh?|[-$€£%h]|EUR|USD|GBP|km|min|", re.I)
 TYPE_CELL = re.compile("string|text|number|integer|float", re.I)
 # No-break spaces, and the wide figures and marks of East Asian keyboards.
@@ -133,7 +138,7 @@ def _with_unit(name: str, unit: str) -> str:
 
 
 def _is_data(row: Sequence[str]) -> bool:
-    data = [cell for cell in row if DATA_CELL.fullmatch(cell) or re.search(r"\d:\d\d", cell)]
+    data = [cell for cell in row if DATA_CELL.fullmatch(cell)]
     # The header of a wide table names the hours by number or by the clock.
     counts_hours = len(data) >= 24 and data[:3] in (["0", "1", "2"], ["1", "2", "3"])
     return bool(data) and not (counts_hours or _are_clock_times(data))
@@ -154,19 +159,26 @@ def _text_rows(path: Path, text: str) -> tuple[Rows, str]:
     text = text[stated.end() :] if stated else text
     text = text if text.isascii() else text.translate(PLAIN)
 
-    def split(separator: str, strict: bool) -> Iterator[list[str]]:
-        lines = io.StringIO(text if strict else text[:1_000_000], newline="")
+    def split(separator: str, whole: bool, strict: bool = False) -> Iterator[list[str]]:
+        lines = io.StringIO(text if whole else text[:1_000_000], newline="")
         skips = separator != "\t"
-        for row in csv.reader(lines, delimiter=separator, skipinitialspace=skips):
+        for row in csv.reader(lines, delimiter=separator, skipinitialspace=skips, strict=strict):
             yield [cell.strip() for cell in row]
 
-    def fit(separator: str) -> tuple[bool, int]:
+    def ends_quotes(separator: str) -> bool:
+        try:
+            return bool(list(itertools.islice(split(separator, False, True), SAMPLE_ROWS)))
+        except csv.Error:
+            return False
+
+    def fit(separator: str) -> tuple[bool, bool, int]:
         """The right separator splits the header too, where a decimal comma does not."""
         top = [row for row in itertools.islice(split(separator, False), SAMPLE_ROWS) if any(row)]
         at = _header_position(top)
         width = 0 if at is None else len(top[at])
         fits = at is not None and sum(2 * len(r) >= width and len(r) > 1 for r in top[at:])
-        return width > 1 and fits > max(1, (len(top) - (at or 0)) / 2), width
+        splits_most = width > 1 and fits > max(1, (len(top) - (at or 0)) / 2)
+        return splits_most, splits_most and ends_quotes(separator), width
 
     try:
         separator = stated[1] if stated else max(SEPARATORS, key=fit)

@@ -21,7 +21,10 @@ NET = """<NUMBER OF NODES> 3
 3 2 700 5 6 0.5 2 0 0 1 ;
 """
 FLOW = "From To Volume Cost\n1 2 10 4\n2 1 20 4\n2 3 30 6\n3 2 40 6\n"
-quick = settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
+quick = settings(
+    max_examples=80,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
 
 
 def write(folder, text, name="town_net.tntp", encoding="utf-8"):

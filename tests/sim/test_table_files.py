@@ -117,6 +117,12 @@ def test_text_cells_come_back_as_written(write, cells, encoding, separator, line
     assert read_table(write(text.encode(encoding))).to_numpy().tolist() == rows
 
 
+@pytest.mark.parametrize("row", ["01/01/2001 00h00;1'000.00", "01-Jan-2024;n/a", "first;12,5 kWh"])
+def test_an_odd_first_row_is_not_taken_for_the_header(write, row):
+    table = read_table(write(f"time;value\n{row}\n2024-01-02 00:00;2\n".encode()))
+    assert (list(table), len(table)) == (["time", "value"], 2)
+
+
 @settings(max_examples=80)
 @given(
     cents=st.lists(st.integers(-500_000, 500_000), min_size=2, max_size=8),
