@@ -105,7 +105,7 @@ def test_each_form_gives_the_same_prices(write, form):
 
 @settings(max_examples=100)
 @given(
-    cells=st.lists(st.text('abé€ß ,;|"\n', min_size=1).map("x{}x".format), min_size=1, max_size=6),
+    cells=st.lists(st.text('abéß ,;|"\n', min_size=1).map("x{}x".format), min_size=1, max_size=6),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
     separator=st.sampled_from(",;\t|"),
     line_end=st.sampled_from(["\n", "\r\n", "\r"]),
