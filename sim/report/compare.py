@@ -17,6 +17,11 @@ MOST_CASES = 60  # in a chart
 def page(results: "Results") -> Page:
     summary = results.summary
     headline = [Fact("Cases", summary["cases"]), Fact("Baseline", summary["baseline"])]
+    if summary["cases"] == 2:
+        changes = results.differences.set_index("metric")["difference"]
+        headline += [
+            Fact(f"{name}: change", changes[k], unit) for k, (name, unit) in METRICS.items()
+        ]
     differences = estimates(
         "differences",
         "Differences from the baseline",
@@ -46,7 +51,12 @@ def estimates(key: str, title: str, text: str, rows: pd.DataFrame, *, first: int
     table.insert(0, "No.", range(first, first + len(table)))
     for name, each in by_metric.items():
         table[titles[name]] = [
-            shown(mean) + ("" if pd.isna(high) else f" ± {shown(high - mean)}")
+            shown(mean)
+            + (
+                ""
+                if pd.isna(high)
+                else f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{shown(high - mean)}"
+            )
             for mean, high in zip(each["mean"], each["high"], strict=True)
         ]
     return Section(key, title, text, table=table, beside=charts)

@@ -85,7 +85,7 @@ def _on_cluster(jobs: Mapping[int, Job], files: Files, address: str) -> Finished
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError(
-            'A scheduler needs the "cluster" extra. In the checkout: pip install ".[cluster]"'
+            'A scheduler needs Dask. Install it with: pip install "gridlane[cluster]"'
         ) from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
