@@ -24,16 +24,6 @@ PriceUnit = Annotated[
     str | None, typer.Option("--price-unit", help="per-mwh, per-kwh or cents-per-kwh.")
 ]
 EnergyUnit = Annotated[str | None, typer.Option("--energy-unit", help="Of a log: kwh or wh.")]
-
-
-def parse_columns(texts: Sequence[str] | None) -> dict[str, str]:
-    """The header of each role."""
-    for text in texts or ():
-        if "=" not in text:
-            raise InputError(f"--column takes ROLE=HEADER, such as price=SMP, not {text!r}.")
-    return {role.strip(): name.strip() for role, _, name in (t.partition("=") for t in texts or ())}
-
-
 MaxKw = Annotated[
     float | None, typer.Option("--max-kw", help="The charger of each session that gives none.")
 ]
@@ -44,3 +34,11 @@ BaseLoad = Annotated[
 Wear = Annotated[float, typer.Option("--wear", help="Battery wear, per kWh moved in or out.")]
 Efficiency = Annotated[float, typer.Option("--efficiency", help="Each way, from 0 to 1.")]
 SellRatio = Annotated[float, typer.Option("--sell-ratio", help="Selling over buying price.")]
+
+
+def parse_columns(texts: Sequence[str] | None) -> dict[str, str]:
+    """The header of each role."""
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(f"--column takes ROLE=HEADER, such as price=SMP, not {text!r}.")
+    return {role.strip(): name.strip() for role, _, name in (t.partition("=") for t in texts or ())}

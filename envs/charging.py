@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..agents.charging.battery import reachable_kwh, stored_kwh
 from ..agents.charging.check import check_step
+from ..agents.charging.control import as_they_stand
 from ..agents.charging.metrics import NEGLIGIBLE_KWH
 from ..agents.charging.sessions import Sessions
 from ..agents.charging.site import Site
@@ -98,14 +99,7 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
     def plugged_in(self) -> Sessions:
         """The vehicles that are there, as a Strategy sees them."""
         rows = self._rows()
-        there, gained_kwh = self.sessions[rows], self.gained_kwh[rows]
-        return replace(
-            there,
-            arrival_step=np.zeros(len(rows)),
-            departure_step=there.departure_step - self.now,
-            energy_kwh=there.energy_kwh - gained_kwh,
-            initial_kwh=there.initial_kwh + gained_kwh,
-        )
+        return as_they_stand(self.sessions, rows, self.gained_kwh[rows], self.now)
 
     def site_ahead(self) -> Site:
         """The site from now on. Its prices are the day-ahead ones, plus the fading gap of now."""

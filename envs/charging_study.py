@@ -1,6 +1,5 @@
 """The learners of Seo et al.: how far their bills move between day-ahead and real-time prices."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +13,7 @@ from ..sim.studies.rows import row
 from ..sim.studies.seo import NEEDS_PRICES, PRICE_STUDY_VEHICLES, difference_percent
 from ..sim.studies.seo_fleet import Assumptions
 from .charging import ChargingEnv
-from .training import train
+from .training import has_rl_extra, train
 
 PAPER_PERCENT = {"dqn": 13, "ppo": 5}
 NEEDS_EXTRA = 'Needs Stable-Baselines3. Install it with: pip install "gridlane[rl]"'
@@ -31,7 +30,7 @@ def with_learners(
 ) -> Results:
     """The results of `reproduce seo`, with a row for DQN and for PPO, each trained for `steps`."""
     lacking = [NEEDS_PRICES] if day_ahead is None or real_time is None else []
-    if not (find_spec("stable_baselines3") and find_spec("sb3_contrib")):
+    if not has_rl_extra():
         lacking.append(NEEDS_EXTRA)
     seed, rows, tables = results.summary["seed"], [*results.summary["rows"]], {**results.tables}
     for algo, paper in PAPER_PERCENT.items():

@@ -110,6 +110,10 @@ def train(
     return save()
 
 
+def has_rl_extra() -> bool:
+    return bool(find_spec("stable_baselines3") and find_spec("sb3_contrib"))
+
+
 def _plan(task: Task, given: dict[str, Any], before: Results | None, out: Path) -> Plan:
     defaults: dict[str, Any] = {"algo": task.algos[0], "target_steps": task.steps}
     defaults |= {"envs": task.envs, "seed": 0}
@@ -141,9 +145,7 @@ def _plan(task: Task, given: dict[str, Any], before: Results | None, out: Path) 
 
 def _learner(task: Task, plan: Plan, scenario: Scenario) -> tuple[Learner, list[str]]:
     """The algorithm, and what its environment has to say."""
-    if plan.algo != "q-learning" and not (
-        find_spec("stable_baselines3") and find_spec("sb3_contrib")
-    ):
+    if plan.algo != "q-learning" and not has_rl_extra():
         raise InputError(
             f'{plan.algo} needs Stable-Baselines3. Install it with: pip install "gridlane[rl]"'
         )

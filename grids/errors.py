@@ -1,7 +1,8 @@
 """The error that bad input raises."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 LARGEST = 1e15
@@ -15,6 +16,15 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `name`."""
     nearest = get_close_matches(name, list(known), n=1, cutoff=0.0)
     return f"Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put a file's or a key's name before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def check_number(

@@ -5,6 +5,7 @@ import gzip
 import io
 import re
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -20,16 +21,22 @@ BYTE_ORDER_MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
-    """A file's content, unpacked if it is gzip or a zip of one file."""
+def read_stored(path: Path, limit: int) -> bytes:
+    """A file's bytes as they are on disk."""
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a plain file'}.")
         if path.stat().st_size > limit:
             raise InputError(f"{path} is larger than the limit of {limit:,} bytes.")
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """A file's content, unpacked if it is gzip or a zip of one file."""
+    with suppress(OSError):  # reading it names the cause
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a plain file'}.")
+    data = read_stored(path, limit)
     try:
         data = _unpacked(path, data, limit)
     except InputError:

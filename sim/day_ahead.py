@@ -12,6 +12,7 @@ from ..agents.forecast import habit_of, long_distance_load_kw, routine_load_kw
 from ..agents.travel.long_distance import draw_long_trips
 from ..agents.travel.trips import Travel, Whereabouts
 from ..grids.arrays import Floats, Ints
+from ..grids.feeder.shapes import Demand
 from .randomness import stream
 from .world import World
 
@@ -44,9 +45,10 @@ class DayAhead:
         self._steps = world.clock.day(day)
         self._same_time = world.clock.same_time(world.clock.horizon(day), day)
 
-    def plan(self, aggregators: Sequence[Aggregator], dso: Dso) -> DayPlan:
+    def plan(
+        self, aggregators: Sequence[Aggregator], dso: Dso, demands: Sequence[Demand]
+    ) -> DayPlan:
         world, settings = self._world, self._world.scenario.day_ahead
-        demands = world.demands(self._day)
         load_kw = np.array([demand.load_mw for demand in demands]) * 1000
         lmp = world.market.day_ahead_from(self._day)
         habit = np.zeros(len(world.station_names), np.int64)

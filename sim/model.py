@@ -150,14 +150,14 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
             self._ledger.restart(steps.start)
             self._driving.stops.forget()
 
+        self._demands = world.demands(day)
         plan = self._first_plan if day == 0 else None
         if plan is None:
             start = self._driving.whereabouts(steps.start)
             stage = DayAhead(world, self.fleet, self._travel, start, day, seed)
-            plan = stage.plan(self.aggregators, self.dso)
+            plan = stage.plan(self.aggregators, self.dso, self._demands)
         if day == 0:
             self._first_plan = plan
-        self._demands = world.demands(day)
         self._posting.start_day(day, plan)
         if day >= clock.warmup_days:
             self.recorder.start_day(day, plan)

@@ -9,7 +9,8 @@ from typing import Any
 
 import tomli_w
 
-from ..grids.errors import InputError
+from ..grids.errors import InputError, about
+from ..grids.files import read_stored
 from .scenario import BUILT_IN, LISTS, SECTIONS, Scenario, Section, dotted_keys, unknown_key
 
 MAX_BYTES = 10_000_000
@@ -38,11 +39,8 @@ def read_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
         return _overridden({}, overrides)
     values = _read_toml(Path(path))
     _anchor_paths(values, Path(path).parent)
-    try:
+    with about(f"{path} and its overrides" if overrides else path):
         return _overridden(values, overrides)
-    except InputError as error:
-        source = f"{path} and its overrides" if overrides else path
-        raise InputError(f"{source}: {error}") from None
 
 
 def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
@@ -117,12 +115,7 @@ def _key_lines(section: Section, *, unset: bool = False) -> Iterator[str]:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path} is too large for a scenario (over {MAX_BYTES:,} bytes).")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read the scenario {path}: {error.strerror}.") from None
+    raw = read_stored(path, MAX_BYTES)
     try:
         # Windows editors add a byte-order mark, and PowerShell writes UTF-16.
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

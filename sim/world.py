@@ -1,8 +1,6 @@
 """All that a scenario fixes before any vehicle is drawn: time, prices, the feeder and the roads."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -10,7 +8,7 @@ from ..agents.charging.registry import make_strategy
 from ..agents.fleet import Fleet
 from ..agents.routing.registry import load_policy
 from ..agents.travel.chain import TravelModel
-from ..grids.errors import InputError, did_you_mean
+from ..grids.errors import InputError, about, did_you_mean
 from ..grids.feeder.engine import Engine
 from ..grids.feeder.feeder import Feeder
 from ..grids.feeder.reading import read_feeder
@@ -58,7 +56,7 @@ class World:
         self._towns: dict[frozenset[tuple[Label, ...]], Roads] = {frozenset(): self.town}
         steps = self.clock.end_step - self.clock.first_step
         self.events = Events(scenario.events, names, self.feeder.branch_names, steps)
-        with _about("events"):
+        with about("events"):
             for outages in self.events.changes.values():
                 self.town_without(outages.roads)
                 self.engine_without(outages.branches)
@@ -143,14 +141,6 @@ class World:
         return []
 
 
-@contextmanager
-def _about(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
 def _feeder(scenario: Scenario) -> Feeder:
     grid, stations = scenario.grid, scenario.stations
     return Feeder(
@@ -195,7 +185,7 @@ def _aggregators(scenario: Scenario, stations: list[str]) -> list[tuple[str, lis
     found: dict[str, tuple[list[int], str]] = {}
     owner: dict[str, str] = {}
     for number, each in enumerate(scenario.aggregators):
-        with _about(f"aggregators[{number}]"):
+        with about(f"aggregators[{number}]"):
             if each.name in found or each.name == DEFAULT_AGGREGATOR:
                 raise InputError(f"the name {each.name!r} is taken.")
             for name in each.stations:

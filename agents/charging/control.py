@@ -54,7 +54,7 @@ def _step_through(
         if site.demand_charge_per_kw:  # a peak that has been reached costs nothing again
             peak_kw = load_kw[billed_steps:step].max(initial=site.billed_peak_kw)
             site, billed_steps = replace(site, billed_peak_kw=float(peak_kw)), step
-        now = _as_they_stand(sessions, rows, gained_kwh[rows], step)
+        now = as_they_stand(sessions, rows, gained_kwh[rows], step)
         ahead = site.window(step, step + math.ceil(now.departure_step.max()))
         decided = strategy.decide(now, ahead, rng)
         decided_kw = check_step(decided, now, ahead, heeds_limit=strategy.heeds_limit, step=step)
@@ -88,7 +88,8 @@ def _steps_to_decide(sessions: Sessions, gained_kwh: Floats) -> Iterator[tuple[i
             yield step, rows
 
 
-def _as_they_stand(sessions: Sessions, rows: Ints, gained_kwh: Floats, step: int) -> Sessions:
+def as_they_stand(sessions: Sessions, rows: Ints, gained_kwh: Floats, step: int) -> Sessions:
+    """These rows as a strategy sees them at `step`, once they have gained `gained_kwh`."""
     return Sessions(
         arrival_step=np.maximum(sessions.arrival_step[rows] - step, 0.0),
         departure_step=sessions.departure_step[rows] - step,

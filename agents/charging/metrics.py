@@ -57,6 +57,11 @@ def objective(schedule: Schedule, site: Site) -> float:
     return energy_cost(schedule, site) + demand_cost(schedule, site) + wear_cost(schedule, site)
 
 
+def cycled_kwh(schedule: Schedule, step_h: float) -> float:
+    """The energy that is both drawn and fed back within a step."""
+    return float(np.minimum(schedule.charge_kw, schedule.discharge_kw).sum() * step_h)
+
+
 def served_kwh(schedule: Schedule, site: Site) -> Floats:
     """Each battery's net gain."""
     return schedule.sessions.total(slot_gain_kwh(schedule, site))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...grids.arrays import Bools, Floats32
 from ...grids.errors import InputError
+from ...grids.files import read_stored
 
 FORMAT = 1
 POLICY_FILE = "policy.json"
@@ -93,9 +94,7 @@ def read_network(folder: str | Path) -> Network:
     if not path.is_file():
         raise InputError(f"{folder} has no {POLICY_FILE}. `gridlane train` writes policy folders.")
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path} is too large for a policy (over {MAX_BYTES:,} bytes).")
-        stored = json.loads(path.read_bytes())
+        stored = json.loads(read_stored(path, MAX_BYTES))
         if stored["format"] > FORMAT:
             raise InputError(
                 f"{path} has format {stored['format']}, newer than this Gridlane reads. Upgrade it."
@@ -103,8 +102,6 @@ def read_network(folder: str | Path) -> Network:
         return _checked(stored)
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except KeyError as error:
         raise InputError(f"{path} is not a policy: it has no {error}.") from None
     except (ValueError, TypeError, RecursionError, OverflowError) as error:

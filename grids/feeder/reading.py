@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandapower as pp
 
-from ..errors import InputError, did_you_mean
+from ..errors import InputError, about, did_you_mean
 from ..files import decode, read_bytes
 from .matlab import mat_fields, script_fields
 from .matpower import case_net
@@ -34,7 +34,7 @@ def read_feeder(path: str | Path) -> pp.pandapowerNet:
     notes: list[str] = []
     is_mat = data.startswith(b"MATLAB ") or file.suffix.lower() == ".mat"
     text = "" if is_mat else decode(file, data, notes)
-    try:
+    with about(file):
         if is_mat:
             net = case_net(mat_fields(data, MAX_BYTES), notes)
         elif text.lstrip().startswith("{") or file.suffix.lower() == ".json":
@@ -43,8 +43,6 @@ def read_feeder(path: str | Path) -> pp.pandapowerNet:
             net = case_net(script_fields(text), notes)
         else:
             raise InputError("it is neither pandapower JSON nor a MATPOWER case.")
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
     if notes:
         net["notes"] = notes
     return net

@@ -50,10 +50,6 @@ class Profiles:
             # RBTS Bus 4 states the peak of all its loads together.
             self._hourly = self._hourly * net["general_peak_mw"] / peak_mw
 
-    def at(self, hour_of_day: float) -> Demand:
-        """The built-in values, which hold for a whole hour."""
-        return self.from_factors({}, hour_of_day)
-
     def from_factors(self, factors: Mapping[str, float], hour_of_day: float = 0.0) -> Demand:
         """Factors on the net's own powers, for "all" loads, a kind, one load by name, or "pv".
 

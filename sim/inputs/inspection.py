@@ -31,7 +31,7 @@ TAKES = {
     "prices": (*OF_TIMES, "price_unit", "node", *prices.ROLES),
     "tariff": ("decimal", "price_unit", "node", *tariffs.ROLES),
     "load": (*OF_TIMES, *loads.ROLES),
-    "shapes": ("timezone", "day_first", "decimal"),
+    "shapes": OF_TIMES,
 }
 
 

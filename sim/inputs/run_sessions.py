@@ -26,7 +26,9 @@ def is_of_a_run(source: Source) -> bool:
 def make_native(source: Source) -> None:
     """Turn steps into clock times, and ask for what each stay got or was refused."""
     midnight = _first_midnight(source)
-    numbers = {name: source.numbers(name) for name in source.table if name != "station"}
+    numbers = {
+        name: source.numbers(name) for name in (*COLUMNS, "unserved_kwh") if name in source.table
+    }
     wanted_kwh = numbers["energy_kwh"].clip(lower=0) + numbers.get("unserved_kwh", 0.0)
     native = {
         "arrival": midnight + numbers["arrive_step"].clip(-1e6, 1e6) * STEP,

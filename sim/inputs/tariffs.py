@@ -91,6 +91,11 @@ def tariff_csv(prices: Floats) -> str:
     return "hour,price\n" + "".join(f"{hour},{price}\n" for hour, price in enumerate(prices))
 
 
+def hours_table(before: Floats, after: Floats) -> pd.DataFrame:
+    """A designed tariff beside the one that it replaces."""
+    return pd.DataFrame({"hour": range(24), "price_before": before, "price": after})
+
+
 def by_hour(source: Source, values: pd.DataFrame) -> pd.DataFrame:
     """Rows of values by hour 0 to 23. A table may count its hours from 1."""
     name = source.pick("hour", _hours(source)[:1])

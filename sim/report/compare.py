@@ -50,16 +50,14 @@ def estimates(key: str, title: str, text: str, rows: pd.DataFrame, *, first: int
     table = table.rename(columns=str.capitalize)
     table.insert(0, "No.", range(first, first + len(table)))
     for name, each in by_metric.items():
-        table[titles[name]] = [
-            shown(mean)
-            + (
-                ""
-                if pd.isna(high)
-                else f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{shown(high - mean)}"
-            )
-            for mean, high in zip(each["mean"], each["high"], strict=True)
-        ]
+        table[titles[name]] = list(map(_with_margin, each["mean"], each["high"]))
     return Section(key, title, text, table=table, beside=charts)
+
+
+def _with_margin(mean: float, high: float) -> str:
+    if pd.isna(high):
+        return shown(mean)
+    return f"{shown(mean)}\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{shown(high - mean)}"
 
 
 def _intervals(rows: pd.DataFrame, title: str, first: int) -> Chart:

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...agents.routing.network import POLICY_FILE
 from ...grids.errors import InputError
+from ...grids.files import read_stored
 from ..scenario import Scenario
 from ..scenario_file import input_paths, override, toml_value
 
@@ -49,7 +50,10 @@ class Packer:
 
     def _pack(self, path: Path) -> str:
         if path not in self._places:
-            contents = {each.relative_to(path.parent): _read(each) for each in _companions(path)}
+            contents = {
+                each.relative_to(path.parent): read_stored(each, MAX_BYTES)
+                for each in _companions(path)
+            }
             digest = hashlib.sha256(b"".join(contents.values())).hexdigest()[:16]
             self.files |= {f"{digest}/{name.as_posix()}": data for name, data in contents.items()}
             self._places[path] = f"{digest}/{path.name}"
@@ -101,12 +105,3 @@ def _companions(path: Path) -> list[Path]:
     if path.suffix.lower() == ".tntp":
         return sorted({path, *path.parent.glob("*.[tT][nN][tT][pP]")})
     return [path]
-
-
-def _read(path: Path) -> bytes:
-    try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path} is too large to send to workers (over {MAX_BYTES:,} bytes).")
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None

@@ -16,11 +16,11 @@ from ..clock import A_MONDAY, STEP
 from ..inputs.align import on_steps
 from ..inputs.loads import read_base_load
 from ..inputs.sessions import faults, read_sessions
+from ..inputs.timeline import AN_HOUR
 from .log_steps import Timeline
 
 USUAL_KW = 7.2
 LEAST_EFFICIENCY = 0.01
-HOUR = pd.Timedelta(hours=1)
 
 SessionsLike: TypeAlias = str | Path | pd.DataFrame
 
@@ -79,7 +79,7 @@ class Log:
 
     @property
     def step_h(self) -> float:
-        return float(self.timeline.step / HOUR)
+        return float(self.timeline.step / AN_HOUR)
 
     def on_steps(self, series: pd.Series, what: str) -> Floats:
         """A series at each step. Its notes become the log's."""
@@ -192,7 +192,9 @@ def _ratings_kw(
             f"{lacking:,} sessions give no charger rating. {USUAL_KW} kW is assumed, or more where "
             "a session's energy needs it. Set it with --max-kw."
         )
-    needed_kw = table["energy_kwh"] / efficiency / ((table["departure"] - table["arrival"]) / HOUR)
+    needed_kw = (
+        table["energy_kwh"] / efficiency / ((table["departure"] - table["arrival"]) / AN_HOUR)
+    )
     return own_kw.fillna(needed_kw.clip(lower=USUAL_KW))
 
 

@@ -1,6 +1,7 @@
 """The steps of a session table, and the clock times that they stand for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -52,7 +53,7 @@ class Timeline:
             )
         return cls(origin, step, np.arange(end.max()) if keep_idle else _union(start, end))
 
-    @property
+    @cached_property
     def starts(self) -> pd.DatetimeIndex:
         """When each step begins."""
         return self.origin + pd.TimedeltaIndex(self.kept * self.step.to_timedelta64())

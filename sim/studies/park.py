@@ -5,6 +5,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from ...agents.charging import metrics
 from ...agents.tariffs.capacity import design_hours
 from ...agents.tariffs.named import TARIFFS
 from ...agents.tariffs.parking import PARKINGS, draw_parking
@@ -12,6 +13,7 @@ from ...agents.tariffs.search import SEARCHES, swarm
 from ...agents.tariffs.station import Operator
 from ...grids.progress import Progress, part_of
 from ...grids.steps import STEP_H
+from ..inputs.tariffs import hours_table
 from ..results import Results
 from .rows import Row, row
 from .tariff_capacity import ties_note, ties_table, tried_table
@@ -58,15 +60,13 @@ def reproduce(
         load = {"ev_before_kw": old.net_kw(steps), "ev_kw": new.net_kw(steps)}
         tables = {
             "ties": ties_table(operator, KEPCO, design.tariff),
-            "hours": pd.DataFrame(
-                {"hour": range(24), "price_before": KEPCO, "price": design.tariff}
-            ),
+            "hours": hours_table(KEPCO, design.tariff),
             "load": pd.DataFrame({"hour": np.arange(steps) * STEP_H, **load}),
             "tried": tried_table(design, operator, "even"),
         }
         for name, table in tables.items():
             parts[name].append(table.assign(case=case))
-        cycled_kwh = np.minimum(old.charge_kw, old.discharge_kw).sum() * STEP_H
+        cycled_kwh = metrics.cycled_kwh(old, STEP_H)
         rows += _station_rows(case.capitalize(), paper, tables["ties"], cycled_kwh)
         notes.append(f"{case.capitalize()}: {ties_note(tables['ties'])}")
     tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}

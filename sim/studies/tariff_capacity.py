@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,11 @@ from ...agents.charging.site import Site
 from ...agents.tariffs.capacity import HoursDesign, design_hours
 from ...agents.tariffs.parking import PARKINGS, draw_parking
 from ...agents.tariffs.search import SEARCHES
-from ...agents.tariffs.station import Operator
+from ...agents.tariffs.station import Operator, Ties
 from ...grids.arrays import Floats
 from ...grids.errors import InputError, check_number, did_you_mean
 from ...grids.progress import Progress
-from ..inputs.tariffs import hourly_prices, tariff_csv
+from ..inputs.tariffs import hourly_prices, hours_table, tariff_csv
 from ..results import Results
 from .log import LEAST_EFFICIENCY, Log, SessionsLike
 
@@ -25,7 +25,6 @@ WORK = 8e8  # plugged-in hours times tariffs tried: about a minute
 PAPER_VEHICLES = 200
 MOST_DRAWN = 1_000_000
 MOST_POINTS = 2000  # of the tariffs tried, in the table
-TIES = ("even", "earliest")
 
 
 def design_capacity_tariff(
@@ -65,7 +64,7 @@ def design_capacity_tariff(
         iterations: unset: 2,000, or fewer for a long log.
         hold_out: this last share of a log is kept from the search, to judge the tariff on.
     """
-    for name, value, known in (("search", search, SEARCHES), ("ties", ties, TIES)):
+    for name, value, known in (("search", search, SEARCHES), ("ties", ties, get_args(Ties))):
         if value not in known:
             raise InputError(f"unknown {name} {value!r}. {did_you_mean(value, known)}")
     terms = {"sell_ratio": sell_ratio, "wear_per_kwh": wear_per_kwh, "discomfort": discomfort}
@@ -93,7 +92,8 @@ def design_capacity_tariff(
         if hold_out or max_kw or step_minutes != 15:
             raise InputError("--hold-out, --max-kw and --step are for a log, not a drawn station.")
         log, fresh = (_draw(sessions, vehicles, chargers, days, rng) for _ in range(2))
-        seen, unseen = operator_of(log), operator_of(fresh)
+        operator = operator_of(log)
+        seen, unseen = operator, operator_of(fresh)
     else:
         if chargers or days != 1 or vehicles != PAPER_VEHICLES:
             raise InputError("--vehicles, --chargers and --days are for workplace and residential.")
@@ -101,11 +101,12 @@ def design_capacity_tariff(
         log = Log.of(
             sessions, max_kw=max_kw, step_minutes=step_minutes, efficiency=efficiency, **options
         )
-        seen, unseen = _split(operator_of(log), hold_out)
+        operator = operator_of(log)
+        seen, unseen = _split(operator, hold_out)
     if iterations is None:
         hours = seen.sessions.offsets[-1] * (log.step_h if ties == "even" else 1)
         iterations = int(np.clip(WORK / hours / population, FEWEST_ITERATIONS, FULL_ITERATIONS))
-    rule: Any = ties
+    rule = cast(Ties, ties)
     floor = -np.inf if min_profit is None else min_profit
     design = design_hours(
         seen,
@@ -119,7 +120,7 @@ def design_capacity_tariff(
         progress=progress,
     )
 
-    summary, tables = _outcome(log, operator_of(log), before, design, rule)
+    summary, tables = _outcome(log, operator, before, design, rule)
     summary |= {"search": search, "iterations": design.iterations}
     if unseen is not None and len(unseen.sessions):
         peaks_kw = unseen.outcomes(np.array([before, design.tariff]), rule)[:, 0]
@@ -167,7 +168,7 @@ def ties_note(ties: pd.DataFrame, rule: str = "even") -> str:
     )
 
 
-def tried_table(design: HoursDesign, operator: Operator, ties: Any) -> pd.DataFrame:
+def tried_table(design: HoursDesign, operator: Operator, ties: Ties) -> pd.DataFrame:
     """The front of peak against profit, and a sample of the other tariffs."""
     stride = len(design.tried_peak_kw) // MOST_POINTS + 1
     tried = np.column_stack([design.tried_peak_kw, design.tried_profit])[::stride]
@@ -201,7 +202,7 @@ def _split(operator: Operator, hold_out: float) -> tuple[Operator, Operator | No
 
 
 def _outcome(
-    log: Log, operator: Operator, before: Floats, design: HoursDesign, ties: Any
+    log: Log, operator: Operator, before: Floats, design: HoursDesign, ties: Ties
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     site = Site.of(
         design.tariff[operator.hour],
@@ -219,7 +220,7 @@ def _outcome(
         "peak_kw_before": peak_before_kw,
         "profit": profit,
         "profit_before": profit_before,
-        "cycled_kwh": np.minimum(new.charge_kw, new.discharge_kw).sum() * site.step_h,
+        "cycled_kwh": metrics.cycled_kwh(new, site.step_h),
         "unserved_kwh_before": metrics.unserved_kwh(old, site).sum(),
         "ties": ties,
         "warnings": log.warnings(new, site),
@@ -234,7 +235,7 @@ def _outcome(
     tables = {
         "schedule": log.schedule_table(new),
         "load": log.load_table(ev_before_kw=old.net_kw(site.steps), ev_kw=new.net_kw(site.steps)),
-        "hours": pd.DataFrame({"hour": range(24), "price_before": before, "price": design.tariff}),
+        "hours": hours_table(before, design.tariff),
         "ties": ties_table(operator, before, design.tariff),
         "tried": tried_table(design, operator, ties),
     }

@@ -19,7 +19,7 @@ from ...grids.arrays import Floats
 from ...grids.errors import InputError, check_number
 from ...grids.progress import Progress
 from ...grids.steps import STEP_H, STEPS_PER_DAY
-from ..inputs.tariffs import hourly_prices, tariff_csv
+from ..inputs.tariffs import hourly_prices, hours_table, tariff_csv
 from ..results import Results
 from .log import Log, SessionsLike
 
@@ -99,11 +99,11 @@ def design_dynamic_tariff(
         "notes": [*log.notes, *notes, CHASED.format(chased_kw)],
     }
     front = pd.DataFrame(design.front, columns=["bill", "variance_kw2", "mean_day_peak_kw"])
-    hours = {"hour": range(24), "price_before": before, "price": design.tariff}
+    tiers = [TIER_NAMES[tier] for tier in design.tier]
     tables = {
         "schedule": log.schedule_table(schedule),
         "mean_day": mean_day,
-        "hours": pd.DataFrame(hours).assign(tier=[TIER_NAMES[tier] for tier in design.tier]),
+        "hours": hours_table(before, design.tariff).assign(tier=tiers),
         "front": front.assign(chosen=front.index == design.chosen),
     }
     files = {"tariff.csv": tariff_csv(design.tariff)}

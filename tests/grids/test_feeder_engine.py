@@ -164,7 +164,9 @@ def test_assumed_limits_and_places_are_told(net):
 
 def test_rbts4_peaks_as_the_paper_says():
     profiles = Profiles(Feeder(read_feeder("rbts4")))
-    assert max(profiles.at(hour).load_mw for hour in range(24)) == pytest.approx(84.54)
+    assert max(profiles.from_factors({}, hour).load_mw for hour in range(24)) == pytest.approx(
+        84.54
+    )
 
 
 def test_the_narrowest_load_shape_wins(net):

@@ -51,7 +51,7 @@ def saved(folder, name, text, encoding="utf-8"):
 
 def step(net, bid_mw=0.0):
     feeder = Feeder(net)
-    demand = Profiles(feeder).at(19)
+    demand = Profiles(feeder).from_factors({}, 19)
     return Engine(feeder).solve(demand, np.full(8, bid_mw), 30.0)
 
 
