@@ -42,8 +42,8 @@ def page(results: "Results") -> Page:
         for column, levels in (("unserved_percent", {"Allowed": 1.0}), ("hours_congested", {}))
     )
     text = (
-        "A fleet passes if at most 1% of its energy is unserved and no load is shed, with each of "
-        f"{summary['seeds']} seeds. scenario.toml holds the largest that does."
+        "A fleet passes if at most 1% of its energy is unserved, no load is shed and no limit is "
+        f"broken, with each of {summary['seeds']} seeds. scenario.toml holds the largest that does."
     )
     table = trials[list(COLUMNS)].rename(columns=COLUMNS)
     tried = Section("unserved", "The fleets tried", text, unserved, table, {"congested": congested})
