@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import mesa
 import numpy as np
 
-from ..grids.arrays import Floats, Ints
+from ..grids.common.arrays import Floats, Ints
 from .charging.check import check_step
 from .charging.sessions import Sessions
 from .charging.site import Site

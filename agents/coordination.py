@@ -3,8 +3,8 @@
 import highspy
 import numpy as np
 
-from ..grids.arrays import Floats
-from ..grids.steps import STEPS_PER_HOUR
+from ..grids.common.arrays import Floats
+from ..grids.common.steps import STEPS_PER_HOUR
 
 
 def coordinate(planned_kw: Floats, load_kw: Floats, load_weight: float) -> Floats:

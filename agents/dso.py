@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import mesa
 import numpy as np
 
-from ..grids.arrays import Floats
+from ..grids.common.arrays import Floats
 from ..grids.feeder.engine import Engine, OpfResult
 from ..grids.feeder.shapes import Demand
 

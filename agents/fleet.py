@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..grids.arrays import Bools, Floats, Ints
-from ..grids.steps import STEP_H
+from ..grids.common.arrays import Bools, Floats, Ints
+from ..grids.common.steps import STEP_H
 from .charging.battery import taper_kw
 from .charging.priority import priority_index
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..grids.arrays import Bools, Floats, Ints, jit
+from ..grids.common.arrays import Bools, Floats, Ints, jit
+from ..grids.common.steps import STEP_H
 from ..grids.roads.network import Roads
-from ..grids.steps import STEP_H
 from .charging.strategy import Strategy
 from .fleet import SLACK_KWH, Fleet
 from .routing.choice import cheapest_stations

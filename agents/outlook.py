@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..grids.arrays import Floats
+from ..grids.common.arrays import Floats
 
 
 def posted_prices(day_ahead_per_mwh: Floats, gap_per_mwh: Floats, decay: float) -> Floats:

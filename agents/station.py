@@ -5,7 +5,7 @@ from collections import deque
 import mesa
 import numpy as np
 
-from ..grids.arrays import Floats, Ints
+from ..grids.common.arrays import Floats, Ints
 from .fleet import BOOSTED, SLOW, STOPPED, Fleet
 
 

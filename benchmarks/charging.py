@@ -6,7 +6,7 @@ import numpy as np
 from harness import report, seconds
 
 from gridlane.agents import TARIFFS, Sessions, Site, make_strategy, schedule_sessions
-from gridlane.sim.studies.jang_complex import Complex
+from gridlane.sim.papers.jang_complex import Complex
 
 
 def day_seconds(vehicles: int, repeats: int) -> float:

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from gridlane.agents.tariffs.capacity import design_hours
 from gridlane.agents.tariffs.search import swarm
 from gridlane.sim import design_dynamic_tariff
-from gridlane.sim.studies.park import KEPCO, paper_operator
+from gridlane.sim.papers.park import KEPCO, paper_operator
 
 
 def solve_lps(operator) -> None:

@@ -7,7 +7,7 @@ from harness import report, run_process, seconds
 
 from gridlane.agents import check_schedule, make_strategy
 from gridlane.agents.charging.metrics import objective
-from gridlane.sim.studies.seo_fleet import Assumptions
+from gridlane.sim.papers.seo_fleet import Assumptions
 
 
 def measure(name: str, vehicles: int, repeats: int = 1) -> tuple[float, float]:

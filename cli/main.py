@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ..grids.errors import InputError
+from ..grids.common.errors import InputError
 from . import fit_travel, inspect, reproduce, run, schedule, studies, tariff, train
 
 app = typer.Typer(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ..sim.results import Results
+    from ..sim.results.results import Results
 
 
 class TableFormat(StrEnum):

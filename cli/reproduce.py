@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..grids.errors import InputError
+from ..grids.common.errors import InputError
 from .options import Force, Format, Out, Seed, TableFormat, finish, progress_bar
 
 
@@ -20,8 +20,8 @@ def reproduce(
     force: Force = False,
 ) -> None:
     """Set a paper's figures beside ours."""
-    from ..sim.storage import check_output
-    from ..sim.studies import papers
+    from ..sim.papers import catalog
+    from ..sim.results.storage import check_output
 
     given = {"day_ahead": day_ahead, "real_time": real_time, "node": node}
     prices: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
@@ -29,9 +29,9 @@ def reproduce(
         raise InputError("--day-ahead, --real-time and --node are for `reproduce seo` alone.")
     check_output(out, force)
     with progress_bar(f"Reproducing {paper}") as progress:
-        results = papers.reproduce(paper, seed=seed, progress=progress, **prices)
+        results = catalog.reproduce(paper, seed=seed, progress=progress, **prices)
         if paper == "seo":
-            from ..envs.charging_study import with_learners
+            from ..envs.training.seo_learners import with_learners
 
             results = with_learners(results, progress=progress, **prices)
     finish(results, out, format, force)

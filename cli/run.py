@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..grids.errors import InputError
+from ..grids.common.errors import InputError
 from .options import (
     Force,
     Format,
@@ -27,8 +27,8 @@ def run(
     force: Force = False,
 ) -> None:
     """Co-simulate a day-ahead and a real-time stage."""
-    from ..sim.scenario_file import input_paths, read_scenario
-    from ..sim.storage import check_output
+    from ..sim.results.storage import check_output
+    from ..sim.scenario.file import input_paths, read_scenario
 
     settings = read_scenario(scenario, changes or ())
     check_output(out, force, inputs=input_paths(settings).values())
@@ -49,7 +49,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
 ) -> None:
     """Write a commented scenario to start from."""
-    from ..sim.scenario_file import read_scenario, scenario_toml
+    from ..sim.scenario.file import read_scenario, scenario_toml
 
     text = scenario_toml(read_scenario(None, changes or ()))
     try:

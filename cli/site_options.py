@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..grids.errors import InputError
+from ..grids.common.errors import InputError
 
 Node = Annotated[str | None, typer.Option("--node", help="Any unique part of a price node's name.")]
 Timezone = Annotated[

@@ -39,7 +39,7 @@ def sweep(
 ) -> None:
     """Run every combination of some keys, with several seeds. The same command resumes."""
     from ..sim import read_scenario, sweep
-    from ..sim.scenario_file import parse_choices
+    from ..sim.scenario.file import parse_choices
 
     with progress_bar("Sweeping") as progress:
         results = sweep(
@@ -67,8 +67,8 @@ def hosting(
     force: Force = False,
 ) -> None:
     """Find how many vehicles the feeder can take, and what limits it."""
-    from ..sim.scenario_file import input_paths, read_scenario
-    from ..sim.storage import check_output
+    from ..sim.results.storage import check_output
+    from ..sim.scenario.file import input_paths, read_scenario
 
     shorthand = [] if strategy is None else [f"charging.strategy={strategy}"]
     settings = read_scenario(scenario, [*(changes or ()), *shorthand])
@@ -90,7 +90,7 @@ def compare(
 ) -> None:
     """Set runs or sweeps side by side, with paired differences."""
     from ..sim import compare
-    from ..sim.storage import check_output
+    from ..sim.results.storage import check_output
 
     check_output(out, force, inputs=folders)
     finish(compare(*folders), out, format, force)

@@ -29,11 +29,12 @@ def train(
     force: Force = False,
 ) -> None:
     """Train a policy. Ctrl-C keeps what it has learned."""
-    from ..envs import training
+    from ..envs.training.train import Interrupted
+    from ..envs.training.train import train as train_policy
 
     with progress_bar("Training") as progress:
         try:
-            results = training.train(
+            results = train_policy(
                 env,
                 out,
                 algo=algo,
@@ -45,7 +46,7 @@ def train(
                 force=force,
                 progress=progress,
             )
-        except training.Interrupted as stop:
+        except Interrupted as stop:
             typer.echo(f"{stop} Add --resume to go on.", err=True)
             raise typer.Exit(130) from None
     announce(results, out)
@@ -66,7 +67,7 @@ def evaluate(
     seed: Annotated[int, typer.Option(help="Picks another set of unseen episodes.")] = 0,
 ) -> None:
     """Compare a policy with the baselines, on days that training did not see."""
-    from ..envs import evaluation
+    from ..envs.training import evaluation
 
     with progress_bar("Evaluating") as progress:
         found = evaluation.evaluate(

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from gridlane.sim.scenario import LISTS, SECTIONS, Scenario
-from gridlane.sim.scenario_file import toml_value
+from gridlane.sim.scenario.file import toml_value
+from gridlane.sim.scenario.settings import LISTS, SECTIONS, Scenario
 
 HEAD = """# The scenario
 

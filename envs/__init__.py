@@ -7,9 +7,9 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 _ENVIRONMENTS = {
-    "gridlane/Route-v0": "route:RouteEnv",
-    "gridlane/StationChoice-v0": "station_choice:StationChoiceEnv",
-    "gridlane/Charging-v0": "charging:ChargingEnv",
+    "gridlane/Route-v0": "route.env:RouteEnv",
+    "gridlane/StationChoice-v0": "station_choice.env:StationChoiceEnv",
+    "gridlane/Charging-v0": "charging.env:ChargingEnv",
 }
 
 for _id, _entry in _ENVIRONMENTS.items():

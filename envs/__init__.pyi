@@ -1,8 +1,8 @@
-from .charging import ChargingEnv
-from .evaluation import evaluate
-from .route import RouteEnv
-from .route_optimum import optimal_actions
-from .station_choice import StationChoiceEnv
-from .training import train
+from .charging.env import ChargingEnv
+from .route.env import RouteEnv
+from .route.optimum import optimal_actions
+from .station_choice.env import StationChoiceEnv
+from .training.evaluation import evaluate
+from .training.train import train
 
 __all__ = ["ChargingEnv", "RouteEnv", "StationChoiceEnv", "evaluate", "optimal_actions", "train"]

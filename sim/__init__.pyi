@@ -4,17 +4,17 @@ from .inputs.sessions import read_sessions
 from .inputs.survey import fit_travel
 from .inputs.tariffs import read_tariff
 from .model import CoSimulation
-from .results import Results, load_results
+from .papers.catalog import reproduce
+from .results.results import Results, load_results
 from .runner import run
-from .scenario import Scenario
-from .scenario_file import read_scenario
+from .scenario.file import read_scenario
+from .scenario.settings import Scenario
 from .studies.compare import compare
 from .studies.hosting import hosting_capacity
-from .studies.papers import reproduce
 from .studies.schedule import schedule
-from .studies.sweep import sweep
-from .studies.tariff_capacity import design_capacity_tariff
-from .studies.tariff_dynamic import design_dynamic_tariff
+from .studies.sweep.sweep import sweep
+from .studies.tariffs.capacity import design_capacity_tariff
+from .studies.tariffs.dynamic import design_dynamic_tariff
 
 __all__ = [
     "CoSimulation",

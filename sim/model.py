@@ -15,20 +15,20 @@ from ..agents.travel.itinerary import Itinerary
 from ..agents.travel.long_distance import draw_long_trips
 from ..agents.travel.trips import Travel
 from ..agents.vehicle import Vehicle
-from .day_ahead import DayAhead, DayPlan
-from .driving import Driving
-from .ledger import Ledger
-from .population import draw_fleet
-from .posting import Posting
-from .randomness import stream
-from .real_time import Dispatch
-from .recorder import Recorder
-from .results import Results
-from .scenario import Scenario
-from .scenario_file import as_scenario
-from .stops import Decision
-from .summary import Summary
-from .world import World
+from .results.recorder import Recorder
+from .results.results import Results
+from .results.summary import Summary
+from .scenario.file import as_scenario
+from .scenario.population import draw_fleet
+from .scenario.randomness import stream
+from .scenario.settings import Scenario
+from .scenario.world import World
+from .stages.day_ahead import DayAhead, DayPlan
+from .stages.driving import Driving
+from .stages.ledger import Ledger
+from .stages.posting import Posting
+from .stages.real_time import Dispatch
+from .stages.stops import Decision
 
 
 class CoSimulation(mesa.Model):  # type: ignore[misc]

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..grids.progress import Progress
+from ..grids.common.progress import Progress
 from .model import CoSimulation
-from .results import Results
-from .scenario import Scenario
-from .storage import ResultWriter
-from .summary import Summary
+from .results.results import Results
+from .results.storage import ResultWriter
+from .results.summary import Summary
+from .scenario.settings import Scenario
 
 
 def run(

@@ -18,7 +18,7 @@ import typer
 
 from gridlane.cli.main import app
 from gridlane.sim import Scenario
-from gridlane.sim.scenario import dotted_keys
+from gridlane.sim.scenario.settings import dotted_keys
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints, jit
+from ...grids.common.arrays import Floats, Ints, jit
 from .battery import needs
 from .rules import ROUNDING_PRICE, ROUNDING_STEPS, by_rank, spare_steps
 from .sessions import Sessions

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints, jit
+from ...grids.common.arrays import Floats, Ints, jit
 from .sessions import Schedule, Sessions
 from .site import Site
 

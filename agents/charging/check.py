@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...grids.arrays import Bools, Floats, jit
-from ...grids.errors import InputError
+from ...grids.common.arrays import Bools, Floats, jit
+from ...grids.common.errors import InputError
 from .battery import gained_kwh, stored_kwh
 from .sessions import Schedule, Sessions
 from .site import Site

@@ -5,8 +5,8 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from ...grids.arrays import Floats
-from ...grids.errors import InputError
+from ...grids.common.arrays import Floats
+from ...grids.common.errors import InputError
 from .check import InfeasibleError
 from .control import schedule_sessions
 from .metrics import unserved_kwh

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints
-from ...grids.progress import Progress
+from ...grids.common.arrays import Floats, Ints
+from ...grids.common.progress import Progress
 from .battery import ROUNDING_KWH, stored_kwh
 from .check import check_covered, check_schedule, check_step
 from .sessions import Schedule, Sessions

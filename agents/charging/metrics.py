@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...grids.arrays import Floats
+from ...grids.common.arrays import Floats
 from .battery import gained_kwh, needs, reachable_kwh, slot_gain_kwh
 from .sessions import Schedule, Sessions
 from .site import Site

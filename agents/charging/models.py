@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...grids.arrays import Floats
+from ...grids.common.arrays import Floats
 
 # Battery in kWh, and percent of US sales: Table 1 of Seo, Kodaira, Jin, Son and Han.
 _PAPER_MODELS = {

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...grids.arrays import Bools, Floats, jit
+from ...grids.common.arrays import Bools, Floats, jit
 from .battery import ROUNDING_KWH, needs
 from .rules import due_now_kw
 from .sessions import Sessions

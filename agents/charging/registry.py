@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from types import MappingProxyType, ModuleType
 
-from ...grids.errors import InputError, did_you_mean
+from ...grids.common.errors import InputError, did_you_mean
 from .strategy import Strategy
 
 # Modules are imported on first use, because the planners load a solver.

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...grids.arrays import Floats, Ints, jit
+from ...grids.common.arrays import Floats, Ints, jit
 from .sessions import Schedule, Sessions
 
 # By step: the cost of storing a kWh, the income from releasing one, and where their run ends.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints, jit
+from ...grids.common.arrays import Floats, Ints, jit
 from .battery import needs, usable_kw
 from .sessions import Sessions
 from .sharing import fill

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...grids.arrays import Bools, Floats, Ints
+from ...grids.common.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

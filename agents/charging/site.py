@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...grids.arrays import Floats
+from ...grids.common.arrays import Floats
 
 CONTRACT_FLOOR = 0.3  # this share of the contracted power is billed in any case (Seo et al., eq. 6)
 

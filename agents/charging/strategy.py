@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...grids.arrays import Floats
+from ...grids.common.arrays import Floats
 from .sessions import Schedule, Sessions
 from .site import Site
 

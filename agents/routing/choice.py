@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from ...grids.arrays import Bools, Floats, Ints, jit
-from ...grids.steps import STEP_H
+from ...grids.common.arrays import Bools, Floats, Ints, jit
+from ...grids.common.steps import STEP_H
 
 if TYPE_CHECKING:
     from ...grids.roads.network import Roads

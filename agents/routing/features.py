@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...grids.arrays import Floats32
-from ...grids.steps import STEP_H
+from ...grids.common.arrays import Floats32
+from ...grids.common.steps import STEP_H
 from .choice import ChargeRequest, StationBoard, StationOptions
 
 LIMIT = 1e6  # no feature is larger

@@ -1,6 +1,6 @@
 """Trained weights as a routing policy."""
 
-from ...grids.errors import InputError
+from ...grids.common.errors import InputError
 from .choice import ChargeRequest, StationBoard, station_options
 from .features import CHOICE_FEATURES, ROUTE_FEATURES, choice_features, route_features
 from .network import Network

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...grids.arrays import Bools, Floats32
-from ...grids.errors import InputError
-from ...grids.files import read_stored
+from ...grids.common.arrays import Bools, Floats32
+from ...grids.common.errors import InputError
+from ...grids.common.files import read_stored
 
 FORMAT = 1
 POLICY_FILE = "policy.json"

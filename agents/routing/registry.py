@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from ...grids.errors import InputError, did_you_mean
+from ...grids.common.errors import InputError, did_you_mean
 from .choice import RoutingPolicy
 from .learned import Learned
 from .network import read_network

@@ -9,8 +9,8 @@ from itertools import islice
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints
-from ...grids.progress import Progress
+from ...grids.common.arrays import Floats, Ints
+from ...grids.common.progress import Progress
 from .interrupt import stoppable
 from .search import Search
 from .station import Operator, Ties

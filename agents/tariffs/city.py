@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import truncnorm
 
-from ...grids.arrays import Floats, Ints
-from ...grids.steps import STEP_H, STEPS_PER_DAY
+from ...grids.common.arrays import Floats, Ints
+from ...grids.common.steps import STEP_H, STEPS_PER_DAY
 from .starts import Charges
 
 

@@ -9,8 +9,8 @@ from pymoo.core.problem import Problem
 from pymoo.operators.selection.tournament import TournamentSelection
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
-from ...grids.arrays import Floats, Ints
-from ...grids.progress import Progress
+from ...grids.common.arrays import Floats, Ints
+from ...grids.common.progress import Progress
 from .interrupt import stoppable
 from .pricing import GENES, Pricing, Terms
 from .starts import GROUPS, Charges, Days, Moves

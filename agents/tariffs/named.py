@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from ...grids.arrays import Floats
+from ...grids.common.arrays import Floats
 
 
 def _hourly(*periods: tuple[int, float]) -> Floats:

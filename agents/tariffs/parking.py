@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...grids.arrays import Bools, Floats, Ints
-from ...grids.steps import STEPS_PER_DAY
+from ...grids.common.arrays import Bools, Floats, Ints
+from ...grids.common.steps import STEPS_PER_DAY
 from ..charging.sessions import Sessions
 
 EMPTY = -1  # in the occupation matrix

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints
+from ...grids.common.arrays import Floats, Ints
 from .starts import GROUPS, SHIFTS, Moves
 
 OFF_PEAK, MID_PEAK, PEAK = range(3)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints, jit
+from ...grids.common.arrays import Floats, Ints, jit
 
 # Scores rows of tiers; lower is better.
 Score = Callable[[Ints], Floats]

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...grids.arrays import Bools, Floats, Ints, jit
+from ...grids.common.arrays import Bools, Floats, Ints, jit
 
 GROUPS = 48
 SHIFTS = 16

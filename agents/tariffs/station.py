@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints, jit
+from ...grids.common.arrays import Floats, Ints, jit
 from ..charging.response import best_response, respond, stage_prices, stay_table
 from ..charging.sessions import Schedule, Sessions
 

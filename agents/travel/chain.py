@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...grids.arrays import Bools, Floats, Ints
-from ...grids.errors import InputError
-from ...grids.files import write_whole
+from ...grids.common.arrays import Bools, Floats, Ints
+from ...grids.common.errors import InputError
+from ...grids.common.files import write_whole
 
 D, H, W, C = range(4)
 STATES = "DHWC"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints
+from ...grids.common.arrays import Floats, Ints
 from .chain import QUARTERS, D
 
 

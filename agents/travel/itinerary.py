@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...grids.arrays import Ints
+from ...grids.common.arrays import Ints
 from .chain import C, H
 from .long_distance import LongTrips
 from .trips import Travel, Whereabouts

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grids.arrays import Ints
+from ...grids.common.arrays import Ints
 from ...grids.roads.network import Roads
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...grids.arrays import Ints
+from ...grids.common.arrays import Ints
+from ...grids.common.steps import STEP_H
 from ...grids.roads.network import Roads
 from ...grids.roads.traffic import ROUNDING_H
-from ...grids.steps import STEP_H
 
 LONGEST_STEPS = 32  # longer drives choose among the same nodes as this one
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grids.arrays import Floats, Ints, jit
+from ...grids.common.arrays import Floats, Ints, jit
+from ...grids.common.steps import STEP_H
 from ...grids.roads.network import Roads
 from ...grids.roads.traffic import ROUNDING_H
-from ...grids.steps import STEP_H
 from .chain import C, D, H, TravelModel, W
 from .places import LONGEST_STEPS, Reach, reach
 

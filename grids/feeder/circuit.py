@@ -11,8 +11,8 @@ from pandapower.pypower.idx_brch import F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BASE_KV, GS
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, did_you_mean
+from ..common.arrays import Floats, Ints
+from ..common.errors import InputError, did_you_mean
 from .lu import analyse
 from .power_flow import Complexes, Equations
 from .preparation import column

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..common.arrays import Floats
+from ..common.errors import InputError
 from .circuit import Circuit
 from .controls import Controls, Problem
 from .feeder import Feeder
@@ -115,7 +115,7 @@ class Engine:
 
     @cached_property
     def _ipopt(self) -> "Ipopt":
-        from .ipopt import Ipopt  # a run in which nothing binds never loads it
+        from .ipopt import Ipopt
 
         return Ipopt(self._circuit, self._controls, self._limits)
 

@@ -9,12 +9,12 @@ import pandapower as pp
 import pandas as pd
 from scipy.sparse.csgraph import depth_first_order
 
-from ..arrays import Ints
-from ..errors import InputError, did_you_mean
+from ..common.arrays import Ints
+from ..common.errors import InputError, did_you_mean
 from .circuit import Circuit, branch_table
-from .net_json import net_json
 from .power_flow import power_flow, voltage_per_mw
 from .preparation import check, column, label, set_limits, settle_generators
+from .readers.net_json import net_json
 
 KIND_WORDS = {
     "residential": r"resid|house|home|domest|\bR\d",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..common.arrays import Floats, Ints
 from .circuit import Circuit
 from .limits import TOLERANCE, Limits
 from .power_flow import Complexes, Flow, power_flow, voltage_per_mw

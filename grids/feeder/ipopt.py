@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
+from ..common.arrays import Floats
 from .circuit import Circuit
 from .controls import Controls, Problem
 from .limits import Limits

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, jit
+from ..common.arrays import Floats, Ints, jit
 
 
 class Pattern(NamedTuple):

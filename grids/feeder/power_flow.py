@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints, jit
+from ..common.arrays import Bools, Floats, Ints, jit
 from .lu import Pattern, factor, solve
 
 Complexes = NDArray[np.complex128]

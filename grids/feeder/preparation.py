@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..errors import InputError
+from ..common.errors import InputError
 
 MAX_BUSES = 50_000
 UNSUPPORTED = (

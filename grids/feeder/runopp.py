@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandapower as pp
 
-from ..arrays import Floats
+from ..common.arrays import Floats
 from .controls import Problem
 from .engine import AT_LIMIT, Engine, OpfResult, State, snapped
 from .preparation import column

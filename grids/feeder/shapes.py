@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..default_day import default_day
-from ..errors import InputError, did_you_mean
+from ..common.arrays import Floats
+from ..common.default_day import default_day
+from ..common.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from .feeder import Feeder

@@ -4,8 +4,8 @@ import math
 
 import networkx as nx
 
-from ..errors import InputError
-from ..steps import STEP_H
+from ..common.errors import InputError
+from ..common.steps import STEP_H
 from .network import MAX_NODES
 
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import networkx as nx
 
-from ..errors import InputError
+from ..common.errors import InputError
 
 KM = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 HOURS = {"h": 1.0, "min": 1 / 60, "s": 1 / 3600, "0.01h": 0.01}

@@ -7,9 +7,9 @@ from functools import cached_property
 import networkx as nx
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, did_you_mean
-from ..steps import STEP_H
+from ..common.arrays import Floats, Ints
+from ..common.errors import InputError, did_you_mean
+from ..common.steps import STEP_H
 from .areas import assign_areas, shops_in_centre, spread_stations
 from .routes import Links, fastest_routes
 

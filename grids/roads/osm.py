@@ -11,7 +11,7 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .links import HOURS, KM, Link, add_links
 
 # Assumed for each class of road: km/h, and vehicles an hour in one lane.

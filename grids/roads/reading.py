@@ -5,8 +5,8 @@ from pathlib import Path
 
 import networkx as nx
 
-from ..errors import InputError
-from ..files import decode, read_bytes
+from ..common.errors import InputError
+from ..common.files import decode, read_bytes
 from . import osm, tntp
 from .links import HOURS, KM, unit_factor
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Floats, Ints
+from ..common.arrays import Floats, Ints
 
 _CELLS_AT_ONCE = 500_000  # bounds the working memory
 _INSTANT_H = 1e-12  # a sparse matrix cannot tell a link of no time from no link

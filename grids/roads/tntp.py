@@ -8,7 +8,7 @@ from statistics import median
 
 import networkx as nx
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .links import HOURS, KM, Link, add_links
 
 _NET = ("init node", "term node", "capacity", "length", "free flow time", "b", "power")

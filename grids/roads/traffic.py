@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints, jit
-from ..errors import InputError
-from ..steps import STEP_H
+from ..common.arrays import Floats, Ints, jit
+from ..common.errors import InputError
+from ..common.steps import STEP_H
 from .network import Roads
 
 # The share of adults who travel in each hour of a weekday in NHTS 2017, scaled to a peak of 1.

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...grids.arrays import Floats, Ints
-from ...grids.errors import InputError
+from ...grids.common.arrays import Floats, Ints
+from ...grids.common.errors import InputError
 from .timeline import usual_step
 
 HOUR_NS = 3_600 * 10**9

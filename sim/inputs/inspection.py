@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...grids.errors import InputError, did_you_mean
-from ...grids.files import read_bytes
+from ...grids.common.errors import InputError, did_you_mean
+from ...grids.common.files import read_bytes
 from . import loads, prices, sessions, tariffs
 from .align import covered_span
 from .loads import LOAD
@@ -171,7 +171,7 @@ def _travel(path: Path, _: Reading) -> Facts:
 
 def _feeder(path: Path, _: Reading) -> Facts:
     from ...grids.feeder.feeder import Feeder
-    from ...grids.feeder.reading import read_feeder
+    from ...grids.feeder.readers.reading import read_feeder
 
     feeder = Feeder(read_feeder(path))
     net = feeder.net

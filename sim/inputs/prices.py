@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...grids.errors import InputError
+from ...grids.common.errors import InputError
 from .source import Source, says, words
 from .timeline import in_order, interval_starts, join_dates, time_columns, unfold_hours
 

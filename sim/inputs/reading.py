@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...grids.errors import InputError, did_you_mean
+from ...grids.common.errors import InputError, did_you_mean
 from . import loads, prices, sessions, tariffs
 from .source import words
 from .table import read_table

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...grids.errors import InputError
-from ..clock import A_MONDAY, STEP
+from ...grids.common.errors import InputError
+from ..scenario.clock import A_MONDAY, STEP
 from .source import Source
 from .table import read_table
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...grids.errors import InputError
+from ...grids.common.errors import InputError
 from .run_sessions import is_of_a_run, make_native, table_of_run
 from .source import BLANKS, Source, says, words
 from .stamps import Stamps, clock_seconds, holds_clock_times, holds_dates, read_stamps

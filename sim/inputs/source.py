@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ...grids.errors import InputError, did_you_mean
+from ...grids.common.errors import InputError, did_you_mean
 from .table import read_table
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

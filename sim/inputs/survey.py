@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...agents.travel.chain import DAY_TYPES, C, H, TravelModel, W
 from ...agents.travel.diaries import quarter_states
-from ...grids.arrays import Bools, Floats, Ints
-from ...grids.errors import InputError
+from ...grids.common.arrays import Bools, Floats, Ints
+from ...grids.common.errors import InputError
 from .source import Source
 
 NHTS, PERSON_DAYS = "NHTS trips", "person days"

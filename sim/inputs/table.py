@@ -14,8 +14,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...grids.errors import InputError
-from ...grids.files import MAX_BYTES, decode, read_bytes
+from ...grids.common.errors import InputError
+from ...grids.common.files import MAX_BYTES, decode, read_bytes
 from .last_row import ends_early, is_cut, is_total
 
 MAX_ROWS = 20_000_000

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...agents.tariffs.named import TARIFFS
-from ...grids.arrays import Floats
-from ...grids.errors import InputError, did_you_mean
+from ...grids.common.arrays import Floats
+from ...grids.common.errors import InputError, did_you_mean
 from .prices import match_node, price_columns, price_unit, read_prices
 from .source import Source, says
 from .stamps import clock_seconds, holds_clock_times

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...agents.charging.models import VehicleModels, paper_models
-from ...grids.errors import InputError
+from ...grids.common.errors import InputError
 from .source import Source, says
 from .table import TOTAL_ROW
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from ...grids.errors import InputError, did_you_mean
+from ...grids.common.errors import InputError, did_you_mean
 from .source import Source, words
 from .stamps import UTC_OFFSET_H, Stamps
 

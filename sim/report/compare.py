@@ -9,7 +9,7 @@ from .charts import chart
 from .page import Chart, Fact, Page, Section, shown
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 MOST_CASES = 60  # in a chart
 

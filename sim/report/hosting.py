@@ -6,7 +6,7 @@ from .charts import points
 from .page import Fact, Page, Section
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 COLUMNS = {
     "vehicles": "Vehicles",

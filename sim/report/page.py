@@ -15,7 +15,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-    from ..results import Results
+    from ..results.results import Results
 
 Chart = dict[str, Any]  # a Plotly figure as plain data, which is far quicker to build
 MOST_ROWS = 300

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..studies.papers import PAPERS
+from ..papers.catalog import PAPERS
 from .page import Page, Section
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 
 def page(results: "Results") -> Page:
@@ -17,5 +17,5 @@ def page(results: "Results") -> Page:
     rows = pd.DataFrame(results.summary["rows"]).rename(columns=str.capitalize)
     text = "No assumption was tuned to meet the paper's figures, unless its note says so."
     table = Section("rows", "The paper's figures beside ours", text, table=rows)
-    own = importlib.import_module(f".{paper}", __package__).sections(results)
+    own = importlib.import_module(f".papers.{paper}", __package__).sections(results)
     return Page(PAPERS[paper], [], [table, *own])

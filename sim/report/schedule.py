@@ -10,7 +10,7 @@ from .page import Fact, Page, Section
 from .site_load import HOUR_TITLE, around_peak, mean_day, power_chart
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 MOST_LEVELS = 10  # of priority; more are grouped
 

@@ -8,7 +8,7 @@ from .compare import estimates
 from .page import Fact, Page, Section
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 
 def page(results: "Results") -> Page:

@@ -10,7 +10,7 @@ from .page import Chart, Fact, Page, Section
 from .site_load import around_peak, before_and_after, power_chart, tariff_chart
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 TIES_COLUMNS = {
     "case": "Station",

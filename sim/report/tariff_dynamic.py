@@ -10,7 +10,7 @@ from .page import Fact, Page, Section
 from .site_load import HOUR_TITLE, before_and_after, power_chart, tariff_chart
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 HEADLINE = (
     ("Charging peak", "ev_peak_kw", "kW"),

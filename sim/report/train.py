@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..results import Results
+from ..results.results import Results
 from .charts import lines
 from .page import Fact, Page, Section
 

@@ -1,1 +1,1 @@
-"""Studies built on the core: schedules, tariffs, sweeps and the papers' cases."""
+"""What users run: hosting capacity, schedules, tariffs, sweeps and comparisons."""

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtrit
 
-from ...grids.errors import InputError
-from ..results import Results, load_results
+from ...grids.common.errors import InputError
+from ..results.results import Results, load_results
 
 CONFIDENCE = 0.95
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...grids.errors import InputError, check_number
-from ...grids.progress import Progress
-from ..results import Results
+from ...grids.common.errors import InputError, check_number
+from ...grids.common.progress import Progress
+from ..results.results import Results
 from ..runner import summarize
-from ..scenario import MAX_VEHICLES, Scenario
-from ..scenario_file import as_scenario, override, scenario_toml
-from ..world import World
+from ..scenario.file import as_scenario, override, scenario_toml
+from ..scenario.settings import MAX_VEHICLES, Scenario
+from ..scenario.world import World
 
 MOST_UNSERVED = 0.01
 ROUNDING_MW = 1e-6

@@ -14,11 +14,11 @@ from ...agents.charging.rules import Asap
 from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import CONTRACT_FLOOR, Site
 from ...agents.charging.strategy import Planner, Strategy
-from ...grids.errors import InputError, check_number
-from ...grids.progress import Progress
+from ...grids.common.errors import InputError, check_number
+from ...grids.common.progress import Progress
 from ..inputs.tariffs import read_prices_or_tariff
-from ..results import Results
-from .log import Log, SessionsLike
+from ..results.results import Results
+from .session_log import Log, SessionsLike
 
 SHUFFLES = 5
 MOST_COPIES = 32  # of the log, in the search for the most sessions that fit

@@ -17,7 +17,7 @@ from gridlane.agents import (
 )
 from gridlane.agents.charging.check import check_step
 from gridlane.agents.charging.registry import STRATEGIES
-from gridlane.grids.errors import InputError
+from gridlane.grids.common.errors import InputError
 
 SESSIONS = Sessions.of(
     [0, 0.5], 1, 3, 8, discharge_kw=6, capacity_kwh=[10, 20], initial_kwh=[5, 10], min_kwh=1

@@ -13,7 +13,7 @@ from gridlane.agents.routing.choice import (
 )
 from gridlane.agents.routing.network import read_network
 from gridlane.agents.routing.registry import RULES, SHIPPED, load_policy
-from gridlane.grids.errors import InputError
+from gridlane.grids.common.errors import InputError
 from gridlane.grids.roads.lattice import highway_lattice
 from gridlane.grids.roads.network import Roads
 

@@ -18,7 +18,7 @@ from gridlane.agents.tariffs.parking import (
 )
 from gridlane.agents.tariffs.search import SEARCHES, recount, swarm
 from gridlane.agents.tariffs.station import Operator
-from gridlane.sim.studies.park import paper_operator
+from gridlane.sim.papers.park import paper_operator
 
 KEPCO = TARIFFS["kepco-summer"]
 HOURS_AT = np.array([10, 8, 6])

@@ -14,8 +14,8 @@ from gridlane.agents.charging.v2g.bam import Bam
 from gridlane.agents.charging.v2g.cbs import Cbs
 from gridlane.agents.charging.v2g.icui import Icui
 from gridlane.agents.charging.v2g.optimal import Optimal
-from gridlane.grids.errors import InputError
-from gridlane.sim.studies.seo_fleet import Assumptions
+from gridlane.grids.common.errors import InputError
+from gridlane.sim.papers.seo_fleet import Assumptions
 
 STEPS = 16
 EXACT = [Bam(), Icui(), Optimal()]

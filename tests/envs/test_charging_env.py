@@ -5,9 +5,9 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from gridlane.envs import ChargingEnv, evaluate, train
-from gridlane.envs.charging_baselines import BASELINES
-from gridlane.envs.charging_study import with_learners
-from gridlane.envs.days import Days
+from gridlane.envs.charging.baselines import BASELINES
+from gridlane.envs.common.days import Days
+from gridlane.envs.training.seo_learners import with_learners
 from gridlane.sim import reproduce
 
 

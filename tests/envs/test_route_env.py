@@ -8,8 +8,8 @@ from gymnasium.utils.env_checker import check_env
 from gridlane.agents.routing.choice import station_options
 from gridlane.agents.routing.features import route_features
 from gridlane.envs import RouteEnv, optimal_actions
-from gridlane.grids.errors import InputError
-from gridlane.sim.scenario import Scenario
+from gridlane.grids.common.errors import InputError
+from gridlane.sim.scenario.settings import Scenario
 
 
 def total_reward(env, actions):

@@ -9,9 +9,9 @@ from gymnasium.utils.env_checker import check_env
 from gridlane.agents.routing.registry import load_policy
 from gridlane.cli.main import main
 from gridlane.envs import StationChoiceEnv, evaluate, train
-from gridlane.envs.playing import following
-from gridlane.grids.errors import InputError
-from gridlane.sim.scenario import Scenario
+from gridlane.envs.common.playing import following
+from gridlane.grids.common.errors import InputError
+from gridlane.sim.scenario.settings import Scenario
 
 SMALL = {
     "fleet": {"routine": 40, "long_distance": 30},

@@ -7,8 +7,8 @@ from scipy import stats
 
 from gridlane.agents.routing.network import read_network
 from gridlane.envs import RouteEnv, evaluate, train
-from gridlane.envs.evaluation import interval
-from gridlane.grids.errors import InputError
+from gridlane.envs.training.evaluation import interval
+from gridlane.grids.common.errors import InputError
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def q_policy(tmp_path_factory):
 @pytest.fixture
 def sb3():
     pytest.importorskip("sb3_contrib")
-    from gridlane.envs import sb3_learner
+    from gridlane.envs.training import sb3_learner
 
     return sb3_learner
 

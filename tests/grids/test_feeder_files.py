@@ -14,8 +14,8 @@ from scipy.io import savemat
 from gridlane.grids import InputError, read_feeder
 from gridlane.grids.feeder.engine import Engine
 from gridlane.grids.feeder.feeder import Feeder
-from gridlane.grids.feeder.matlab import mat_fields, script_fields
-from gridlane.grids.feeder.matpower import case_net
+from gridlane.grids.feeder.readers.matlab import mat_fields, script_fields
+from gridlane.grids.feeder.readers.matpower import case_net
 from gridlane.grids.feeder.shapes import Profiles
 
 CASE = """function mpc = three

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridlane.grids.errors import InputError
+from gridlane.grids.common.errors import InputError
 from gridlane.sim.inputs.align import on_steps
 from gridlane.sim.inputs.loads import read_base_load
 from gridlane.sim.inputs.prices import read_prices

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from gridlane.sim.report.page import page_of, report_html, shown
-from gridlane.sim.report.run_layout import lay_out, tree_positions
-from gridlane.sim.results import Results, load_results
+from gridlane.sim.report.run.layout import lay_out, tree_positions
+from gridlane.sim.results.results import Results, load_results
 
 MARKUP = '</script><img src="x.png"><a href="x.html">A&B</a><!--'
 BUS_VALUES = "vm_pu dlmp dlmp_energy dlmp_loss dlmp_congestion dlmp_voltage"

@@ -5,7 +5,7 @@ import pytest
 
 from gridlane.grids import InputError
 from gridlane.sim import Scenario, read_scenario
-from gridlane.sim.scenario_file import scenario_toml
+from gridlane.sim.scenario.file import scenario_toml
 
 
 def write(folder, text, encoding="utf-8"):

@@ -6,7 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from gridlane.grids.errors import InputError
+from gridlane.grids.common.errors import InputError
 from gridlane.sim.inputs.inspection import kind_of
 from gridlane.sim.inputs.reading import Reading
 from gridlane.sim.inputs.sessions import read_sessions

@@ -15,8 +15,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridlane.grids.errors import InputError
-from gridlane.grids.files import read_bytes
+from gridlane.grids.common.errors import InputError
+from gridlane.grids.common.files import read_bytes
 from gridlane.sim.inputs.inspection import inspect
 from gridlane.sim.inputs.loads import read_shapes
 from gridlane.sim.inputs.prices import read_prices

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....grids.arrays import Floats, Ints
-from ....grids.errors import InputError
+from ....grids.common.arrays import Floats, Ints
+from ....grids.common.errors import InputError
 from ..sessions import Schedule, Sessions
 from ..site import Site
 from .planner import FleetPlanner

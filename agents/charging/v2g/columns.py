@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....grids.arrays import Floats, Ints
+from ....grids.common.arrays import Floats, Ints
 from ..metrics import unserved_kwh
 from ..response import respond, stage_prices, stay_table
 from ..sessions import Schedule

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....grids.arrays import Floats, Ints
+from ....grids.common.arrays import Floats, Ints
 from ..sessions import Schedule, Sessions
 from .bam import Bam
 from .clusters import Clusters

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....grids.arrays import Bools, Floats
+from ....grids.common.arrays import Bools, Floats
 from ..metrics import objective
 from ..sessions import Schedule, Sessions
 from ..site import Site

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....grids.arrays import Bools, Floats, Ints
+from ....grids.common.arrays import Bools, Floats, Ints
 from ..battery import reachable_kwh
 from ..response import best_response
 from ..sessions import Schedule, Sessions

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....grids.arrays import Floats, Ints
+from ....grids.common.arrays import Floats, Ints
 
 NO_ROW = -1
 

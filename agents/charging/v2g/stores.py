@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ....grids.arrays import Floats, Ints
+from ....grids.common.arrays import Floats, Ints
 from .clusters import Clusters
 from .problem import Problem
 from .program import NO_ROW, Entries, Program, Solution

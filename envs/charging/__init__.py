@@ -1,0 +1,1 @@
+"""`gridlane/Charging-v0`."""

@@ -1,0 +1,58 @@
+"""The prices and the sessions that episodes of `Charging-v0` are drawn from."""
+
+import numpy as np
+
+from ...agents.charging.sessions import Sessions
+from ...grids.common.errors import InputError
+from ...sim.inputs.vehicle_models import models_named
+from ...sim.papers.seo_fleet import Assumptions
+from ...sim.scenario.population import draw_fleet
+from ...sim.scenario.price_days import STEPS, price_days
+from ...sim.scenario.settings import Scenario
+from ..common.days import HELD_OUT_EVERY
+
+
+class ChargingDays:
+    """Every fifth date is held out. As an episode runs into the next day, training also does
+    without the dates on either side of it, and so sees none of the prices of an evaluation.
+    """
+
+    def __init__(self, scenario: Scenario, held_out: bool, v2g_share: float) -> None:
+        if not 0 <= v2g_share <= 1:
+            raise InputError(f"v2g_share must be from 0 to 1, not {v2g_share}.")
+        fleet = scenario.fleet
+        everyone = fleet.vehicles
+        parked = {"routine": everyone, "long_distance": 0, "no_charger_share": 0.0}
+        self._fleet = fleet.model_copy(update={**parked, "v2g_share": v2g_share})
+        self._models, self._stays = models_named(fleet.models), Assumptions()
+        self.notes = [
+            f"Each of the {everyone:,} vehicles parks once a day at one site, with no power limit "
+            f"and no taper, and {v2g_share:.0%} of them may discharge."
+        ]
+
+        days = price_days(scenario.prices, scenario.date)
+        chosen = np.arange(len(days.dates))
+        if len(chosen) >= HELD_OUT_EVERY:
+            place = chosen % HELD_OUT_EVERY
+            apart = (place > 0) & (place < HELD_OUT_EVERY - 2)
+            chosen = chosen[place == HELD_OUT_EVERY - 1 if held_out else apart]
+        else:
+            self.notes.append(
+                "There are too few days of prices to hold some out, so training and evaluation "
+                "share their prices. They share no sessions."
+            )
+        self.dates = [days.dates[day] for day in chosen]
+        self.day_ahead, self.real_time = days.day_ahead[chosen], days.real_time[chosen]
+
+    def draw_sessions(self, rng: np.random.Generator) -> Sessions:
+        """The scenario's vehicles, with the plug-in times and stays of Seo et al."""
+        fleet = draw_fleet(self._fleet, self._models, 1.0, rng)
+        return Sessions.of(
+            *self._stays.stays(len(fleet), rng, STEPS),
+            fleet.target_kwh - fleet.battery_kwh,
+            fleet.slow_kw,
+            discharge_kw=fleet.discharge_kw,
+            capacity_kwh=fleet.max_kwh,
+            initial_kwh=fleet.battery_kwh,
+            min_kwh=fleet.min_kwh,
+        )

@@ -1,0 +1,1 @@
+"""`gridlane/Route-v0`."""

@@ -1,0 +1,200 @@
+"""`gridlane/Route-v0`: one long trip over the highway lattice, with one stop for a charge."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ...agents.routing.choice import ROUNDING, charging_price, goal_kwh
+from ...agents.routing.features import LIMIT, ROUTE_FEATURES, cost_unit
+from ...grids.common.arrays import Bools, Floats, Floats32, Ints, jit
+from ...grids.common.errors import InputError
+from ...grids.common.steps import STEP_H
+from ...grids.roads.lattice import highway_lattice
+from ...grids.roads.network import Roads
+from ...sim.scenario.file import as_scenario
+from ...sim.scenario.settings import Scenario
+from ..common.choosing import ChoosingEnv, Info, Observation, Reward
+from ..common.days import Days
+from .trips import Crowding, RandomTrips
+
+HEADINGS = ((1, 0), (0, 1), (-1, 0), (0, -1))  # east, north, west, south
+MAX_LINKS = 32  # before the stop, and after it; bounds an episode whatever the battery
+MAX_DRAWS = 10_000
+
+
+class RouteEnv(ChoosingEnv):
+    """The routing MDP of Cha et al.
+
+    Actions 0 to 3 drive one link east, north, west or south; 4 to 7 also charge at its end. The
+    trip ends at the destination, once the vehicle has charged. `request` and `board` are as at
+    the origin; `node`, `links`, `battery_kwh` and `charged` follow the vehicle.
+    """
+
+    features = ROUTE_FEATURES
+
+    def __init__(
+        self,
+        scenario: Scenario | str | Path | None = None,
+        *,
+        held_out: bool = False,
+        reward: Reward | None = None,
+        observation: Observation | None = None,
+        congested_share: float = 0.25,
+        queued_share: float = 0.4,
+        mean_wait_h: float = 0.3,
+        render_mode: None = None,  # nothing is drawn
+    ) -> None:
+        self.scenario = as_scenario(scenario)
+        settings = self.scenario.stations
+        count = len(settings.buses or settings.nodes or range(settings.count))
+        graph = highway_lattice()
+        self.roads = roads = Roads(graph, ["mixed"] * min(count, len(graph)))
+        self.link_km = float(roads.link_km[0])
+        self.hops: Ints = np.rint(roads.distance_km / self.link_km).astype(np.int64)
+        self.neighbour = _neighbours(roads, self.link_km)  # [node, heading]; -1 at the edge
+        self.station_at = np.full(len(roads), -1)
+        self.station_at[roads.station_node] = np.arange(len(roads.station_node))
+        days = Days(self.scenario, held_out)
+        crowding = Crowding(congested_share, queued_share, mean_wait_h)
+        self._trips = RandomTrips(self.scenario, roads, days.lmp, crowding)
+        self.notes = days.notes
+        if self.scenario.roads.network != "lattice" or settings.nodes:
+            self.notes.append("`route` runs on the highway lattice, not on the scenario's roads.")
+        super().__init__(2 * len(HEADINGS), len(roads.station_node), reward, observation)
+
+    def nearest_action(self) -> int:
+        ends = np.tile(self.neighbour[self.node], 2)
+        goals = [self.request.destination] if self.charged else self.roads.station_node
+        hops = np.where(self.rows[..., 0] > 0, self.hops[ends][:, goals], np.inf)
+        return 7 - int(hops.min(axis=1)[::-1].argmin())  # of equal actions, one that charges
+
+    def range_links(self, battery_kwh: float) -> int:
+        """How many links this much energy may be driven."""
+        spare = (battery_kwh - self.request.min_kwh) / (self.link_km * self.request.kwh_per_km)
+        return min(math.floor(spare + ROUNDING), MAX_LINKS)
+
+    def stop(self, station: int, links: int) -> tuple[float, float, float]:
+        """The energy, the money and the wait of a stop after this many links from the origin."""
+        request, board = self.request, self.board
+        link_kwh = self.link_km * request.kwh_per_km
+        onward_kwh = (
+            self.hops.item(self.roads.station_node[station], request.destination) * link_kwh
+        )
+        goal = goal_kwh(onward_kwh, request.min_kwh, request.target_kwh, request.max_kwh)
+        charge_kwh = max(goal - (request.battery_kwh - links * link_kwh), 0.0)
+        wait_h = float(board.wait_h[station])
+        start = links + math.ceil(wait_h / STEP_H - ROUNDING)
+        price = charging_price(board.price_per_mwh[station], start, charge_kwh, request.fast_kw)
+        return charge_kwh, price * charge_kwh / 1000, wait_h
+
+    def _begin(self) -> None:
+        for _ in range(MAX_DRAWS):
+            self.request, self.board = self._trips.draw(self.np_random)
+            self.cost_unit = cost_unit(self.board)
+            self.node, self.links, self.charged = self.request.origin, 0, False
+            self.battery_kwh = self.request.battery_kwh
+            self.links_left = self.range_links(self.battery_kwh)
+            self._totals = dict.fromkeys(("cost", "money", "detour_h", "wait_h"), 0.0)
+            self._look()
+            if self._mask.any():
+                return
+        raise InputError(
+            "fleet: these vehicles cannot cross the highway lattice with one stop. "
+            "Raise capacity_kwh, km_per_kwh or initial_soc_floor."
+        )
+
+    def _act(self, action: int) -> Info:
+        request, board = self.request, self.board
+        start, self.node = self.node, self.neighbour.item(self.node, action % 4)
+        to_go, end = self.hops.item, request.destination  # `item` is quicker than indexing
+        detour_h = STEP_H * (1 + to_go(self.node, end) - to_go(start, end))
+        self.links, self.links_left = self.links + 1, self.links_left - 1
+        charge_kwh = money = wait_h = 0.0
+        if action >= 4:
+            charge_kwh, money, wait_h = self.stop(self.station_at[self.node], self.links)
+        used_kwh = self.link_km * request.kwh_per_km - charge_kwh
+        self.battery_kwh -= used_kwh
+        if action >= 4:
+            self.charged, self.links_left = True, self.range_links(self.battery_kwh)
+        cost = money + board.mean_price_per_mwh * used_kwh / 1000
+        cost += board.time_value_per_h * (detour_h + wait_h)
+        info: Info = {"cost": cost, "money": money, "detour_h": detour_h, "wait_h": wait_h}
+        for name, value in info.items():
+            self._totals[name] += value
+        if self.charged and self.node == request.destination:
+            info["metrics"] = self._totals
+        self._look()
+        return info
+
+    def _look(self) -> None:
+        request, board = self.request, self.board
+        self.rows = np.zeros((8, len(board.wait_h), len(self.features)), np.float32)
+        self._mask = np.zeros(8, bool)
+        link_kwh = self.link_km * request.kwh_per_km
+        _fill_rows(
+            self.rows,
+            self._mask,
+            (self.neighbour, self.hops, self.roads.station_node),
+            (self.node, request.destination, self.links, self.links_left, self.charged),
+            (self.battery_kwh, request.min_kwh, request.target_kwh, request.max_kwh),
+            (link_kwh, request.fast_kw),
+            (board.price_per_mwh, board.wait_h),
+            (board.mean_price_per_mwh, board.time_value_per_h, self.cost_unit),
+        )
+
+
+def _neighbours(roads: Roads, link_km: float) -> Ints:
+    table = np.full((len(roads), len(HEADINGS)), -1)
+    for tail, head in zip(*roads.links, strict=True):
+        east, north = np.rint((roads.xy[head] - roads.xy[tail]) / link_km)
+        table[tail, HEADINGS.index((east, north))] = head
+    return table
+
+
+@jit
+def _fill_rows(
+    rows: Floats32,
+    mask: Bools,
+    lattice: tuple[Ints, Ints, Ints],
+    state: tuple[int, int, int, int, bool],
+    battery: tuple[float, float, float, float],
+    vehicle: tuple[float, float],
+    posted: tuple[Floats, Floats],
+    values: tuple[float, float, float],
+) -> None:
+    """Row k of an action: the rest of the trip by that link and station k, on fastest routes."""
+    neighbour, hops, station_node = lattice
+    node, destination, driven, links_left, charged = state
+    battery_kwh, min_kwh, target_kwh, max_kwh = battery
+    link_kwh, fast_kw = vehicle
+    price_per_mwh, wait_h = posted
+    mean_price_per_mwh, time_value_per_h, unit = values
+    for action in range(4 if charged else 8):
+        end = neighbour[node, action % 4]
+        for k in range(0 if end < 0 else 1 if charged else len(station_node)):
+            via = destination if charged else station_node[k]
+            reach, onward = 1 + hops[end, via], hops[via, destination]
+            if action >= 4 and via != end:
+                continue
+            if action < 4 and via == end and not charged:
+                reach += 2  # having passed the station, it must turn back
+            if reach > links_left or max_kwh - onward * link_kwh < min_kwh - ROUNDING:
+                continue
+            charge_kwh, price, waited_h = 0.0, 0.0, 0.0
+            if not charged:
+                waited_h = wait_h[k]
+                goal = goal_kwh(onward * link_kwh, min_kwh, target_kwh, max_kwh)
+                charge_kwh = max(goal - (battery_kwh - reach * link_kwh), 0.0)
+                start = driven + reach + math.ceil(waited_h / STEP_H - ROUNDING)
+                price = charging_price(price_per_mwh[k], start, charge_kwh, fast_kw)
+            costs = (
+                time_value_per_h * STEP_H * (reach + onward - hops[node, destination]),
+                time_value_per_h * waited_h,
+                price * charge_kwh / 1000,
+                mean_price_per_mwh * (reach + onward) * link_kwh / 1000,
+                mean_price_per_mwh * charge_kwh / 1000,
+            )
+            mask[action], rows[action, k, 0] = True, 1.0
+            for column, cost in enumerate(costs):
+                rows[action, k, column + 1] = min(max(cost / unit, -LIMIT), LIMIT)

@@ -1,0 +1,1 @@
+"""`gridlane/StationChoice-v0`."""

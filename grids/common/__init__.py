@@ -1,0 +1,1 @@
+"""What every layer shares: errors, files, progress, arrays and the step."""

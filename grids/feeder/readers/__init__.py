@@ -1,0 +1,1 @@
+"""Feeders from files, and by name."""

@@ -1,0 +1,74 @@
+"""Feeders from files, and by name."""
+
+import copy
+import inspect
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+
+import pandapower as pp
+
+from ...common.errors import InputError, about, did_you_mean
+from ...common.files import decode, read_bytes
+from .matlab import mat_fields, script_fields
+from .matpower import case_net
+from .net_json import json_net
+from .rbts import rbts4
+
+MAX_BYTES = 200_000_000
+
+
+def read_feeder(path: str | Path) -> pp.pandapowerNet:
+    """A pandapower net from pandapower JSON, from MATPOWER `.m` or `.mat`, or by name.
+
+    A name is "rbts4" or that of a function in `pandapower.networks`, such as "case33bw".
+    No file is ever executed.
+    """
+    if path == "rbts4":
+        return copy.deepcopy(_rbts4())
+    file = Path(path)
+    if isinstance(path, str) and path.isidentifier() and not file.is_file():
+        return _named_net(path)
+    data = read_bytes(file, MAX_BYTES)
+    notes: list[str] = []
+    is_mat = data.startswith(b"MATLAB ") or file.suffix.lower() == ".mat"
+    text = "" if is_mat else decode(file, data, notes)
+    with about(file):
+        if is_mat:
+            net = case_net(mat_fields(data, MAX_BYTES), notes)
+        elif text.lstrip().startswith("{") or file.suffix.lower() == ".json":
+            net = json_net(text, notes)
+        elif file.suffix.lower() == ".m" or "baseMVA" in text:
+            net = case_net(script_fields(text), notes)
+        else:
+            raise InputError("it is neither pandapower JSON nor a MATPOWER case.")
+    if notes:
+        net["notes"] = notes
+    return net
+
+
+_rbts4 = cache(rbts4)  # a copy is ten times quicker than a new net
+
+
+def _named_net(name: str) -> pp.pandapowerNet:
+    from pandapower import networks
+
+    makers: dict[str, Callable[..., pp.pandapowerNet]] = {
+        key: maker
+        for key, maker in vars(networks).items()
+        if inspect.isfunction(maker)
+        and maker.__module__.startswith(networks.__name__)
+        and all(
+            each.default is not each.empty or each.kind is each.VAR_KEYWORD
+            for each in inspect.signature(maker).parameters.values()
+        )
+    }
+    makers |= {f"cigre_{level}": makers[f"create_cigre_network_{level}"] for level in ("lv", "mv")}
+    makers["cigre_mv_der"] = partial(makers["cigre_mv"], with_der="pv_wind")
+    if name not in makers:
+        hint = did_you_mean(name, ["rbts4", *makers])
+        raise InputError(f"{name!r} is neither a file nor a built-in feeder. {hint}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of pandapower's own old files
+        return makers[name]()

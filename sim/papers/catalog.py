@@ -1,0 +1,27 @@
+"""The papers whose case studies can be run again."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ...grids.common.errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    from ..results.results import Results
+
+PAPERS = {
+    "cha": "Cha et al.: aggregators on a feeder and its roads",
+    "jang": "Jang et al.: coordinated charging in an apartment complex",
+    "seo": "Seo et al.: V2G for large fleets",
+    "park": "Park et al.: time-of-use hours that shrink a station",
+    "liu": "Liu et al.: dynamic three-tier prices",
+}
+
+
+def reproduce(paper: str, *, seed: int = 0, **options: Any) -> "Results":
+    """Run a paper's case study. `summary["rows"]` sets its figures beside ours."""
+    if paper not in PAPERS:
+        hint = did_you_mean(paper.lower(), PAPERS)
+        raise InputError(f"unknown paper {paper!r}. {hint} There are {', '.join(PAPERS)}.")
+    module = importlib.import_module(f".{paper}", __package__)
+    results: Results = module.reproduce(seed=seed, **options)
+    return results

@@ -1,0 +1,5 @@
+"""The report of `gridlane run`."""
+
+from .overview import page
+
+__all__ = ["page"]

@@ -1,0 +1,70 @@
+"""What a command found: a summary, tables, and a report drawn from them."""
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..report.page import figures_of
+from .storage import FORMAT, ResultWriter, plain, read_folder
+from .tables import StoredTables, rows_between
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Results:
+    """`summary` is a dict. Each table is a DataFrame, in `tables` and as an attribute.
+
+    `files` holds the texts that are saved beside them, such as scenario.toml.
+    """
+
+    def __init__(
+        self,
+        command: str,
+        summary: Mapping[str, Any],
+        tables: Mapping[str, pd.DataFrame],
+        *,
+        seed: int,
+        files: Mapping[str, str] | None = None,
+    ) -> None:
+        head = {"format": FORMAT, "version": version("gridlane"), "command": command, "seed": seed}
+        self.summary: dict[str, Any] = plain({**head, **summary})
+        self.tables = tables
+        self.files = dict(files or {})
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables = vars(self).get("tables", {})
+        if name not in tables:
+            raise AttributeError(f"there is no table {name!r}; there are {', '.join(tables)}")
+        return tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.summary['command']}: {', '.join(self.tables)}>"
+
+    def between(self, table: str, start_step: int, end_step: int) -> pd.DataFrame:
+        """A table's rows from one step up to another. A stored table is not loaded whole."""
+        if isinstance(self.tables, StoredTables):
+            return self.tables.between(table, start_step, end_step)
+        return rows_between(self.tables[table], start_step, end_step)
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's charts, as Plotly figures."""
+        return figures_of(self)
+
+    def save(self, out: str | Path, *, format: str = "parquet", force: bool = False) -> Path:
+        """Write the result folder, whole or not at all. `force` replaces earlier results."""
+        with ResultWriter(out, format=format, force=force) as writer:
+            writer.finish(self)
+        return Path(out)
+
+
+def load_results(folder: str | Path) -> Results:
+    """Open a result folder. Its tables are read when they are first used."""
+    summary, tables, files = read_folder(Path(folder))
+    return Results(summary["command"], summary, tables, seed=summary["seed"], files=files)

@@ -1,0 +1,142 @@
+"""The headline figures and warnings of a run, added up a day at a time."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...grids.common.steps import STEP_H
+from ..scenario.file import scenario_toml
+from ..scenario.world import World
+from .maps import map_tables
+from .recorder import Tables
+from .results import Results
+
+PAPER_KM_PER_KWH = 2.775
+LONG_WAIT_H = 1.0
+NAMED_STEPS = 12  # in a warning
+
+
+class Summary:
+    """Takes a run's tables, whole or in parts, and gives its `Results`."""
+
+    def __init__(self, world: World, seed: int) -> None:
+        self._world, self._seed = world, seed
+        self._system: list[pd.DataFrame] = []
+        self._totals: Counter[str] = Counter()
+        self._price_change_per_mwh: list[float] = []
+
+    def add(self, tables: Tables) -> None:
+        sessions, choices = tables["sessions"], tables["choices"]
+        self._system.append(tables["system"])
+        amounts = ["discharged_kwh", "unserved_kwh", "cost", "wear_cost", "wait_h"]
+        self._totals.update(sessions[amounts].sum().to_dict())
+        self._totals.update(
+            {
+                "stops": int((sessions["place"] == "stop").sum()),
+                "choices": len(choices),
+                "choice_cost": choices["cost"].sum(),
+            }
+        )
+        self._price_change_per_mwh += tables["rounds"]["price_change_per_mwh"].tolist()[-1:]
+
+    def system(self) -> pd.DataFrame:
+        """The `system` table so far."""
+        return pd.concat(self._system, ignore_index=True)
+
+    def results(self, tables: Tables, roadside_charges: int) -> Results:
+        """`tables` are those that have not been written to disk already."""
+        world, system = self._world, self.system()
+        figures = self._figures(system)
+        summary = figures | {
+            "warnings": [*world.warnings, *_warnings(figures, system, roadside_charges)],
+            "notes": [*world.notes, *self._inflation_notes()],
+        }
+        scenario = world.scenario.model_copy(update={"seed": self._seed})
+        files = {"scenario.toml": scenario_toml(scenario), "feeder.json": world.feeder.to_json()}
+        return Results("run", summary, tables | map_tables(world), seed=self._seed, files=files)
+
+    def _figures(self, system: pd.DataFrame) -> dict[str, Any]:
+        world, totals = self._world, self._totals
+        fleet = world.scenario.fleet
+        statuses = system[["status", "status_day_ahead"]]
+        figures = {
+            "vehicles": fleet.vehicles,
+            "days": world.scenario.days,
+            "steps": len(system),
+            "ev_energy_mwh": system["ev_mw"].sum() * STEP_H,
+            "discharged_mwh": totals["discharged_kwh"] / 1000,
+            "unserved_mwh": totals["unserved_kwh"] / 1000,
+            "curtailed_mwh": system["curtailed_mw"].sum() * STEP_H,
+            "spilled_mwh": system["spilled_mw"].sum() * STEP_H,
+            "shed_mwh": system["shed_mw"].sum() * STEP_H,
+            "losses_mwh": system["losses_mw"].sum() * STEP_H,
+            "peak_mw": system["import_mw"].max(),
+            "ev_peak_mw": system["ev_mw"].max(),
+            "ev_cost": totals["cost"],
+            "wear_cost": totals["wear_cost"],
+            "min_voltage_pu": system["min_voltage_pu"].min(),
+            "max_loading_percent": system["max_loading_percent"].max(),
+            "hours_congested": (system["binding"] != "").sum() * STEP_H,
+            "hours_over_limit": (system["violations"] != "").sum() * STEP_H,
+            "opf_failures": (statuses == "failed").to_numpy().sum(),
+            "fast_charging_stops": totals["stops"],
+            "wait_h": totals["wait_h"] / max(totals["stops"], 1),
+            "choice_cost": totals["choice_cost"] / max(totals["choices"], 1),
+        }
+        if self._price_change_per_mwh:
+            figures["price_change_per_mwh"] = self._price_change_per_mwh[-1]
+        plain = {name: np.asarray(value).item() for name, value in figures.items()}
+        return plain | {"voltage_limits_pu": list(world.feeder.voltage_limits_pu)}
+
+    def _inflation_notes(self) -> list[str]:
+        scenario, notes = self._world.scenario, []
+        if scenario.fleet.km_per_kwh == PAPER_KM_PER_KWH and scenario.fleet.models == "uniform":
+            notes.append(
+                "Vehicles go 2.775 km/kWh, which Cha et al. halved on purpose. That inflates the "
+                "load: a real figure is near 5.5 (fleet.km_per_kwh)."
+            )
+        if not scenario.warmup_days:
+            notes.append(
+                "Batteries start below their target, so the first day asks for far more energy "
+                "than later ones. For planning, set warmup_days."
+            )
+        return notes
+
+
+def _warnings(figures: dict[str, Any], system: pd.DataFrame, roadside_charges: int) -> list[str]:
+    warnings = []
+    for column, stage, outcome in (
+        ("status_day_ahead", "day-ahead", "The LMP was posted in their place."),
+        ("status", "real-time", "Vehicles paid the LMP."),
+    ):
+        if steps := system["step"][system[column] == "failed"].tolist():
+            warnings.append(
+                f"The {stage} OPF failed at {_named(steps)}, which have no DLMP. {outcome}"
+            )
+    for name, what in (("shed", "general load"), ("spilled", "fixed generation")):
+        if steps := system["step"][system[f"{name}_mw"] > 1e-6].tolist():
+            amount_mwh = figures[f"{name}_mwh"]
+            warnings.append(f"{amount_mwh:.4g} MWh of {what} was {name}, at {_named(steps)}.")
+    if figures["wait_h"] > LONG_WAIT_H:
+        warnings.append(f"A stop for a fast charge waits {figures['wait_h']:.1f} h on average.")
+    if figures["unserved_mwh"] > 1e-6:
+        warnings.append(f"{figures['unserved_mwh']:.4g} MWh that vehicles wanted was withheld.")
+    if figures["hours_over_limit"]:
+        first = system[system["violations"] != ""].iloc[0]
+        warnings.append(
+            f"The feeder is outside its limits for {figures['hours_over_limit']:g} h, first at "
+            f"step {first['step']}: {first['violations'].partition('; ')[0]}."
+        )
+    if roadside_charges:
+        warnings.append(
+            f"{roadside_charges:,} times a vehicle had no open station in reach, and was given a "
+            "fast charge by the road, on the station of that area."
+        )
+    return warnings
+
+
+def _named(steps: list[int]) -> str:
+    more = f" and {len(steps) - NAMED_STEPS:,} more" if len(steps) > NAMED_STEPS else ""
+    return f"step{'s' * (len(steps) > 1)} {', '.join(map(str, steps[:NAMED_STEPS]))}{more}"

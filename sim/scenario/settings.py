@@ -1,0 +1,304 @@
+"""The settings of a co-simulation: every key, with its default, its unit and its bounds."""
+
+import datetime
+from pathlib import PurePath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ...grids.common.errors import InputError, did_you_mean
+
+FORMAT = 1
+BUILT_IN = "built-in"
+MAX_VEHICLES = 2_000_000
+MAX_DAYS = 3_660
+MAX_STATIONS = 200
+
+Label = int | str  # a bus or a road node, by number or by name
+PriceSignal = Literal["dlmp", "lmp"]
+LandUse = Literal["residential", "work", "commercial", "mixed"]
+
+
+def key(default: Any, meaning: str, unit: str = "", **bounds: Any) -> Any:
+    """A scenario key. `gridlane init` and the manual are written from these."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
+
+
+def share(default: float | None, meaning: str) -> Any:
+    return key(default, meaning, "0 to 1", ge=0, le=1)
+
+
+class Section(BaseModel):
+    """A table of keys that refuses any it does not know."""
+
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, validate_assignment=True, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_loosely_typed(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        for name, value in values.items():
+            field = cls.model_fields.get(name)
+            if field and isinstance(value, bool) and field.annotation is not bool:
+                raise ValueError(f"{name} is not a switch, so it cannot be {str(value).lower()}")
+        return {k: str(v) if isinstance(v, PurePath) else v for k, v in values.items()}
+
+
+class FleetSettings(Section):
+    """The vehicles. The defaults are those of Cha et al., Tables 6 and 7."""
+
+    routine: int = key(2706, "Vehicles that follow the Markov chain", ge=0, le=MAX_VEHICLES)
+    long_distance: int = key(135, "Vehicles that cross the network daily", ge=0, le=MAX_VEHICLES)
+    travel: str = key(BUILT_IN, '"built-in", or a file from `gridlane fit-travel`')
+    no_charger_share: float = share(0.1, "Routine vehicles that must pick a public station")
+    v2g_share: float = share(0.0, "Routine vehicles that may discharge where they park")
+    models: str = key("uniform", '"uniform", "seo" for a mix of 18 models, or a table of models')
+    capacity_kwh: float = key(62.0, "Battery size", "kWh", gt=0, le=10_000)
+    km_per_kwh: float = key(
+        2.775, "The paper halves it on purpose; a real figure is near 5.5", "km/kWh", gt=0, le=1000
+    )
+    slow_kw: float = key(5.0, "Charger where a vehicle parks", "kW", gt=0, le=10_000)
+    fast_kw: float = key(50.0, "Fast charger at a station", "kW", gt=0, le=10_000)
+    discharge_kw: float = key(5.0, "Most that a V2G vehicle gives", "kW", ge=0, le=10_000)
+    min_soc: float = share(0.1, "Lowest state of charge")
+    max_soc: float = share(0.9, "Highest state of charge")
+    low_soc: float = share(0.3, "Below this, a vehicle short of time or of a charger charges fast")
+    target_soc: float = share(0.7, "What a routine vehicle wants when it leaves")
+    long_distance_target_soc: float = share(0.9, "What a long-distance vehicle charges to")
+    initial_soc_floor: float = share(0.15, "The first state of charge is this plus a gamma draw")
+    initial_soc_shape: float = key(4.5, "Shape of that draw", gt=0)
+    initial_soc_scale: float = share(0.07, "Scale of that draw")
+    taper_soc: float | None = share(None, "Above this, charging power falls. Unset: no taper")
+
+    @property
+    def vehicles(self) -> int:
+        return self.routine + self.long_distance
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min_soc >= self.max_soc:
+            raise ValueError(f"min_soc ({self.min_soc}) must be below max_soc ({self.max_soc})")
+        for name in ("target_soc", "long_distance_target_soc"):
+            if not self.min_soc <= getattr(self, name) <= self.max_soc:
+                raise ValueError(
+                    f"{name} ({getattr(self, name)}) must lie between "
+                    f"min_soc ({self.min_soc}) and max_soc ({self.max_soc})"
+                )
+        return self
+
+
+class GridSettings(Section):
+    """The feeder and its OPF."""
+
+    feeder: str = key("rbts4", '"rbts4", a pandapower network by name, or a JSON or MATPOWER file')
+    engine: Literal["fast", "pandapower"] = key("fast", "What solves the OPF")
+    load_scale: float = key(1.0, "Factor on the general load", ge=0, le=1000)
+    load_shapes: str = key(BUILT_IN, '"built-in", or a table of load factors by time or by hour')
+    enforce_limits: bool = key(True, "False runs plain power flows, and records the violations")
+    min_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 0.95", "pu", gt=0, le=2)
+    max_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 1.05", "pu", gt=0, le=2)
+    max_loading_percent: float | None = key(None, "Unset: the feeder's own, or 100", "%", gt=0)
+    curtail_premium_per_mwh: float = key(
+        500.0, "Curtailed charging costs the LMP + its size + this", "per MWh", gt=0, le=1e9
+    )
+    shed_factor: float = key(20.0, "Shed load costs this many times that premium", gt=1, le=1e4)
+
+
+class StationSettings(Section):
+    """The stations. Each serves the slow chargers of its area, and has fast chargers of its own."""
+
+    buses: list[Label] | None = key(
+        None, "Bus of each station, by name or number. Unset: chosen", min_length=1
+    )
+    nodes: list[Label] | None = key(None, "Road node of each station. Unset: chosen", min_length=1)
+    count: int = key(8, "How many, where neither list is given", ge=1, le=MAX_STATIONS)
+    vehicles_per_fast_charger: float = key(50.0, "Sizes the stations with the fleet", gt=0)
+    fast_chargers: int | None = key(None, "Per station, in place of that rule", ge=1)
+
+    @model_validator(mode="after")
+    def _check_lists(self) -> Self:
+        if self.buses and self.nodes and len(self.buses) != len(self.nodes):
+            raise ValueError(f"buses has {len(self.buses)} entries, nodes has {len(self.nodes)}")
+        if len(self.buses or self.nodes or ()) > MAX_STATIONS:
+            raise ValueError(f"at most {MAX_STATIONS} stations are supported")
+        return self
+
+
+class RoadSettings(Section):
+    """The roads."""
+
+    network: str = key("lattice", '"lattice", or an OSMnx GraphML or TNTP file')
+    length_unit: Literal["km", "m", "mi", "ft"] | None = key(
+        None, "Of the file. Unset: m in GraphML; in TNTP, what its header says, or km"
+    )
+    time_unit: Literal["h", "min", "s", "0.01h"] | None = key(
+        None, "Of the file. Unset: s in GraphML; in TNTP, what its header says, or min"
+    )
+    speed_kmh: float | None = key(
+        None, "For links with no speed. Unset: by the class of road", "km/h", gt=0
+    )
+    background_scale: float = key(1.0, "Factor on the other traffic of real roads", ge=0, le=100)
+    background_peak_share: float = key(
+        0.5, "Other traffic at the peak over capacity, where a file gives no flows", ge=0, le=100
+    )
+    town_size: int | None = key(
+        None, "Side of the town lattice. Unset: 4, or more for many stations", "nodes", ge=2, le=100
+    )
+    town_link_km: float = key(5.0, "Link of the town lattice, driven in one step", "km", gt=0)
+    highway_columns: int = key(6, "Width of the long-distance lattice", "nodes", ge=4, le=100)
+    highway_rows: int = key(5, "Height of that lattice", "nodes", ge=4, le=100)
+    highway_link_km: float = key(15.0, "Link of that lattice, driven in one step", "km", gt=0)
+    land_use: dict[LandUse, list[Label]] = key({}, "Nodes by kind. Others follow their station")
+
+
+class PriceSettings(Section):
+    """The LMP at the feeder's supply. Where only one of the two is a file, it serves for both."""
+
+    day_ahead: str = key(BUILT_IN, '"built-in", or a price file')
+    real_time: str = key(BUILT_IN, '"built-in", or a price file')
+    node: str | None = key(None, "Any unique part of a node's name, where a file has several")
+    timezone: str | None = key(None, 'Such as "Europe/Berlin". Unset: the zone of the file')
+    columns: dict[str, str] = key({}, 'Headers that are not found, such as {price = "SMP"}')
+    day_first: bool | None = key(None, "Whether 01/02 is 1 February, where a file leaves it open")
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark, where a file leaves it open")
+    unit: Literal["per-mwh", "per-kwh", "cents-per-kwh"] | None = key(
+        None, "Unset: what the file says, or per MWh"
+    )
+
+
+class DayAheadSettings(Section):
+    """The plan that is made at each midnight."""
+
+    scenarios: int = key(100, "Travel scenarios whose median is the plan", ge=1, le=10_000)
+    coordinate: bool = key(True, "Whether aggregators smooth their plans within each hour")
+    load_weight: float = key(1.0, "Weight of the feeder's whole load in that smoothing", ge=0)
+    rounds: int = key(1, "Above 1, DLMPs are fed back into the vehicles' plans", ge=1, le=100)
+
+
+class ChargingSettings(Section):
+    """Control of parked vehicles in real time."""
+
+    strategy: str = key("priority", 'A built-in strategy, or your own as "module:Class"')
+    price: PriceSignal = key("dlmp", "The posted price that vehicles plan on")
+    tariff: str | None = key(None, "A name or a file. Vehicles then plan on it, and pay it")
+    gap_decay: float = share(0.7, "Share of the real-time price gap that lasts one more step")
+    efficiency: float = key(1.0, "Of charging, and of discharging", "0 to 1", ge=0.01, le=1)
+    wear_per_kwh: float = key(0.0, "Battery wear, on energy moved in or out", "per kWh", ge=0)
+
+
+class RoutingSettings(Section):
+    """The choice of a station for a fast charge."""
+
+    policy: str = key(
+        "trained",
+        '"trained", "q-learning", "optimal", "greedy", "cheapest", "nearest", or a folder',
+    )
+    price: PriceSignal = key("dlmp", "The posted price that drivers compare")
+    time_value_per_h: float = key(10.0, "Cost of detours and waits", "per hour", ge=0)
+
+
+class AggregatorSettings(Section):
+    """An aggregator with its own stations. The stations that none lists share one more."""
+
+    name: str = key(..., "Its name in the results")
+    stations: list[str] = key(..., "Its stations, by name", min_length=1)
+    strategy: str | None = key(None, "Unset: charging.strategy")
+
+
+class EventSettings(Section):
+    """An outage that the day-ahead plan does not foresee: one station, line or road."""
+
+    station: str | None = key(None, "The station that is out of service, with its whole area")
+    line: str | None = key(None, "The line or transformer that is out, as named in `branches`")
+    road: Annotated[list[Label], Field(min_length=2, max_length=2)] | None = key(
+        None, "The two end nodes of the link that is closed, both ways"
+    )
+    start_step: int = key(..., "First step of the outage", "steps", ge=0)
+    end_step: int = key(..., "First step after it", "steps", ge=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if [self.station, self.line, self.road].count(None) != 2:
+            raise ValueError("give exactly one of station, line and road")
+        if self.end_step <= self.start_step:
+            raise ValueError("end_step must come after start_step")
+        return self
+
+
+class Scenario(Section):
+    """Everything that a run depends on. `Scenario()` is the reference case.
+
+    Give sections as dicts: `Scenario(days=2, fleet={"routine": 500})`.
+    """
+
+    format: int = key(FORMAT, "Version of this file's layout", ge=1)
+    seed: int = key(0, "Fixes every random draw", ge=0, lt=2**63)
+    days: int = key(1, "Days in the results", "days", ge=1, le=MAX_DAYS)
+    warmup_days: int = key(0, "Run first, and left out of the results", "days", ge=0, le=MAX_DAYS)
+    date: datetime.date | None = key(
+        None,
+        "First day to take from price and load files. Unset: their first whole day",
+        ge=datetime.date(1900, 1, 1),
+        le=datetime.date(2200, 1, 1),
+    )
+    fleet: FleetSettings = Field(default_factory=FleetSettings)
+    grid: GridSettings = Field(default_factory=GridSettings)
+    stations: StationSettings = Field(default_factory=StationSettings)
+    roads: RoadSettings = Field(default_factory=RoadSettings)
+    prices: PriceSettings = Field(default_factory=PriceSettings)
+    day_ahead: DayAheadSettings = Field(default_factory=DayAheadSettings)
+    charging: ChargingSettings = Field(default_factory=ChargingSettings)
+    routing: RoutingSettings = Field(default_factory=RoutingSettings)
+    aggregators: list[AggregatorSettings] = []
+    events: list[EventSettings] = []
+
+    def __init__(self, /, **values: Any) -> None:
+        if isinstance(stated := values.get("format"), int) and stated > FORMAT:
+            raise InputError(f"format {stated} is newer than this Gridlane reads. Upgrade it.")
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise InputError(_explain(error.errors()[0])) from None
+
+
+SECTIONS: dict[str, type[Section]] = {
+    name: field.annotation
+    for name, field in Scenario.model_fields.items()
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+}
+LISTS: dict[str, type[Section]] = {"aggregators": AggregatorSettings, "events": EventSettings}
+
+
+def dotted_keys() -> list[str]:
+    """Every key, spelled as `--set` takes it."""
+    nested = [f"{name}.{k}" for name, table in SECTIONS.items() for k in table.model_fields]
+    return [*Scenario.model_fields, *nested]
+
+
+def unknown_key(name: str) -> str:
+    """The message for a key that does not exist."""
+    known = dotted_keys()
+    # A right key in the wrong section is a commoner slip than a misspelling.
+    moved = [k for k in known if k.rpartition(".")[2] == name.rpartition(".")[2]]
+    return f"unknown key {name!r}. {did_you_mean(name, moved or known)}"
+
+
+def _explain(error: Any) -> str:
+    location = error["loc"]
+    name = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        if location[0] in LISTS:
+            known = LISTS[location[0]].model_fields
+            return f"unknown key {name!r}. {did_you_mean(location[-1], known)}"
+        return unknown_key(name)
+    if error["type"] == "missing":
+        return f"{name} is missing."
+    if error["type"] == "value_error":
+        return f"{name}: {error['ctx']['error']}.".removeprefix(": ")
+    demand = error["msg"].replace("Input should", "must", 1)
+    if error["type"] == "model_type":
+        demand = "must be a table of keys"
+    return f"{name} = {error['input']!r}: {demand}."

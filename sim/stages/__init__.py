@@ -1,0 +1,1 @@
+"""The stages of a run: day ahead, driving, real time, and the accounts."""

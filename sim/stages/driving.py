@@ -1,0 +1,203 @@
+"""Real-time movement: vehicles leave, stop for a fast charge where they must, and park."""
+
+from collections.abc import Generator, Sequence
+
+import numpy as np
+
+from ...agents.fleet import QUEUED, SLACK_KWH, SLOW, STOPPED, Fleet
+from ...agents.station import Station
+from ...agents.travel.chain import C, D
+from ...agents.travel.itinerary import NEVER, TRIP, Itinerary
+from ...agents.travel.trips import Whereabouts
+from ...agents.vehicle import Vehicle
+from ...grids.common.arrays import Floats, Ints
+from ...grids.roads.network import Roads
+from ...grids.roads.traffic import Traffic
+from .ledger import Ledger
+from .stops import Decision, Stops
+
+Choices = Generator[Decision, int, None]
+
+
+class Driving:
+    """Moves the fleet along its itinerary. `traffic` has one entry for each road network."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        vehicles: Sequence[Vehicle],
+        stations: Sequence[Station],
+        traffic: Sequence[Traffic],
+        itinerary: Itinerary,
+        ledger: Ledger,
+    ) -> None:
+        self.stops = Stops(fleet, vehicles, stations)
+        self.trip = np.zeros(len(fleet), TRIP)  # the latest of each vehicle
+        self.on_trip = np.zeros(len(fleet), bool)
+        self._fleet, self._vehicles, self._stations = fleet, vehicles, stations
+        self._traffic, self._itinerary, self._ledger = traffic, itinerary, ledger
+        self._network = fleet.long_distance * (len(traffic) - 1)
+        self._roads = [each.roads for each in traffic]  # those that drivers plan on
+        self._left_km = np.zeros(len(fleet))  # of the drive that the chain drew
+        self._has_stopped = np.zeros(len(fleet), bool)
+        self._arrived: Ints = np.zeros(0, np.int64)
+        self._day_end = 0
+        fleet.leave_step[:] = NEVER
+        for network, each in enumerate(traffic):
+            np.copyto(each.node, fleet.node, where=self._network == network)
+
+    def start_day(self, day: slice) -> None:
+        """Take the departure times of a day that has just been added to the itinerary."""
+        idle = np.flatnonzero(~self.on_trip & (self._fleet.leave_step == NEVER))
+        self._fleet.leave_step[idle] = self._itinerary.depart_step(idle)
+        self._day_end = day.stop
+
+    def whereabouts(self, step: int) -> Whereabouts:
+        """What an aggregator knows of the routine vehicles: where each is, or is heading."""
+        fleet, trip, away = self._fleet, self.trip, self.on_trip
+        due_step = np.maximum(trip["depart_step"] + trip["steps"], step)
+        routine = ~fleet.long_distance
+        return Whereabouts(
+            np.where(away, due_step, max(step - 1, 0))[routine],
+            np.where(away, trip["place"], fleet.state)[routine],
+            np.where(away, trip["destination"], fleet.node)[routine],
+        )
+
+    def set_roads(self, roads: Roads) -> None:
+        """Close or reopen links of the first network."""
+        self._traffic[0].set_roads(roads)
+        # Where a closure cuts a node off, drivers keep their plans and wait for it to end.
+        if np.isfinite(roads.distance_km).all():
+            self._roads[0] = roads
+
+    def plug_in_where_parked(self, rows: Ints, step: int) -> None:
+        fleet = self._fleet
+        rows = rows[fleet.has_charger[rows]]
+        fleet.goal_kwh[rows] = fleet.target_kwh[rows]
+        self._ledger.plug_in(rows, self._roads[0].node_station[fleet.node[rows]], SLOW, step)
+
+    def start_step(self, step: int) -> Choices:
+        """All that happens at the start of a step, with a pause at each choice of a station."""
+        fleet = self._fleet
+        at_station = self.stops.heading[self._arrived] >= 0
+        self._queue(self._arrived[at_station], step)
+        self._park(self._arrived[~at_station], step)
+        yield from self._leave_closed_stations(step)
+
+        charged = (fleet.plug == STOPPED) & (fleet.battery_kwh >= fleet.goal_kwh - SLACK_KWH)
+        if len(rows := np.flatnonzero(charged)):
+            self.stops.finish(self._ledger.unplug(rows, step))
+            self._has_stopped[rows] = True
+            yield from self._drive_on(rows, step, just_charged=True)
+        if len(rows := np.flatnonzero(fleet.leave_step <= step)):
+            self._depart(rows, step)
+            yield from self._drive_on(rows, step, just_charged=False)
+
+    def advance(self, hour_of_day: float) -> Floats:
+        """Drive for one step, and return each vehicle's km."""
+        fleet = self._fleet
+        driven_km, arrived = np.zeros(len(fleet)), []
+        for network, traffic in enumerate(self._traffic):
+            km, rows = traffic.advance(hour_of_day)
+            driven_km += km
+            arrived.append(rows)
+            np.copyto(fleet.node, traffic.node, where=self._network == network)
+        self._arrived = np.concatenate(arrived)
+        self._left_km -= driven_km
+        fleet.battery_kwh -= driven_km * fleet.kwh_per_km
+        return driven_km
+
+    def _depart(self, rows: Ints, step: int) -> None:
+        self._ledger.unplug(rows, step)
+        trips = self._itinerary.take(rows)
+        trips["depart_step"] = step
+        self.trip[rows], self._left_km[rows] = trips, trips["route_km"]
+        self.on_trip[rows], self._has_stopped[rows] = True, False
+        self._fleet.leave_step[rows] = NEVER
+        for row in rows.tolist():
+            self._vehicles[row].on_depart()
+
+    def _drive_on(self, rows: Ints, step: int, *, just_charged: bool) -> Choices:
+        """Head for the trip's end if the battery allows it, and otherwise for a station."""
+        fleet = self._fleet
+        floor_kwh = fleet.min_kwh if just_charged else fleet.reserve_kwh
+        for network, roads in enumerate(self._roads):
+            group = rows[self._network[rows] == network]
+            if not len(group):
+                continue
+            node, goal = fleet.node[group], self.trip["destination"][group]
+            km = roads.distance_km[node, goal]
+            if roads.is_lattice or not just_charged:
+                km = np.maximum(km, self._left_km[group])
+            left_kwh = fleet.battery_kwh[group] - km * fleet.kwh_per_km[group]
+            is_short = (km > 0) & (left_kwh < floor_kwh[group] - SLACK_KWH)
+            must_stop = is_short | (fleet.long_distance[group] & ~self._has_stopped[group])
+            for i in np.flatnonzero(must_stop).tolist():
+                goal[i], km[i] = yield from self._find_stop(
+                    int(group[i]), roads, km[i], step, just_charged
+                )
+            fleet.state[group] = D
+            # A trip takes at least a step, but a station on the spot costs no more driving.
+            at_station = self.stops.heading[group] >= 0
+            is_there = (km == 0) & (goal == node) & (at_station | just_charged)
+            self._traffic[network].drive(group[~is_there], goal[~is_there], km[~is_there])
+            if is_there.any():
+                self._queue(group[is_there & at_station], step)
+                self._park(group[is_there & ~at_station], step)
+
+    def _find_stop(
+        self, vehicle: int, roads: Roads, drawn_km: float, step: int, just_charged: bool
+    ) -> Generator[Decision, int, tuple[int, float]]:
+        """The node at which a vehicle's next leg ends, and that leg's length."""
+        stops, end = self.stops, int(self.trip["destination"][vehicle])
+        from_here_km = roads.distance_km[self._fleet.node[vehicle]]
+        range_km = stops.range_km(vehicle)
+        candidates = stops.candidates(vehicle, roads)
+        if just_charged:
+            # Another stop must be needed, and must bring it nearer, or it might never arrive.
+            nearer = roads.distance_km[roads.station_node, end] < from_here_km[end]
+            candidates &= nearer & (from_here_km[end] > range_km)
+        if candidates.any():
+            node = yield from stops.choose(vehicle, roads, end, candidates, step)
+        elif drawn_km <= range_km:
+            return end, drawn_km
+        elif from_here_km[end] <= range_km:
+            node = end  # it cuts short a drive that roams
+        else:
+            node = stops.charge_by_the_road(vehicle, roads, end)
+        return node, from_here_km[node]
+
+    def _queue(self, rows: Ints, step: int) -> None:
+        if not len(rows):
+            return
+        station = self.stops.heading[rows]
+        self.stops.heading[rows] = -1
+        self._fleet.state[rows] = C
+        self._ledger.plug_in(rows, station, QUEUED, step)
+        for row, index in zip(rows.tolist(), station.tolist(), strict=True):
+            self._stations[index].queue.append(row)
+
+    def _park(self, rows: Ints, step: int) -> None:
+        if not len(rows):
+            return
+        fleet, trips = self._fleet, self.trip[rows]
+        # A fast charge delays the rest of the day. Traffic only shortens the next stay.
+        delayed = trips[self._has_stopped[rows] & ~fleet.long_distance[rows]]
+        for vehicle, depart_step, steps in delayed[["vehicle", "depart_step", "steps"]].tolist():
+            self._itinerary.delay(vehicle, max(step - depart_step - steps, 0), self._day_end)
+        fleet.state[rows], self.on_trip[rows] = trips["place"], False
+        fleet.leave_step[rows] = np.maximum(self._itinerary.depart_step(rows), step + 1)
+        for row in rows.tolist():
+            self._vehicles[row].on_arrive()
+        self.plug_in_where_parked(rows, step)
+
+    def _leave_closed_stations(self, step: int) -> Choices:
+        """Vehicles that have stopped at a station that is out go to another, if one is in reach."""
+        fleet = self._fleet
+        for station in (station for station in self._stations if not station.open):
+            for row in np.flatnonzero((fleet.station == station.index) & self.on_trip).tolist():
+                if self.stops.candidates(row, self._roads[self._network[row]]).any():
+                    if fleet.plug[row] == QUEUED:
+                        station.queue.remove(row)
+                    self.stops.finish(self._ledger.unplug(np.array([row]), step))
+                    yield from self._drive_on(np.array([row]), step, just_charged=False)

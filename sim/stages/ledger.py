@@ -1,0 +1,126 @@
+"""The account of each stay at a charger: energy, money, waiting, and what was withheld."""
+
+import numpy as np
+
+from ...agents.charging.battery import stored_kwh
+from ...agents.fleet import QUEUED, SLACK_KWH, SLOW, STOPPED, UNPLUGGED, Fleet
+from ...grids.common.arrays import Floats, Ints
+from ...grids.common.steps import STEP_H
+
+SESSION = np.dtype(
+    [
+        ("vehicle", np.int64),
+        ("station", np.int64),
+        ("parked", np.bool_),  # otherwise, a stop on the way
+        ("fast", np.bool_),  # it has used a fast charger
+        ("place", np.int64),
+        ("arrive_step", np.int64),
+        ("depart_step", np.int64),
+        ("battery_in_kwh", np.float64),
+        ("battery_out_kwh", np.float64),
+        ("charged_kwh", np.float64),
+        ("discharged_kwh", np.float64),
+        ("unserved_kwh", np.float64),
+        ("cost", np.float64),
+        ("wait_h", np.float64),
+    ]
+)
+
+
+class Ledger:
+    """Plugs vehicles in and out, and keeps one session open for each that is plugged in."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._open = np.zeros(len(fleet), SESSION)
+        self._closed = [np.zeros(0, SESSION)]
+        # What the battery would hold if its charger had run since it plugged in.
+        self._best_kwh = fleet.battery_kwh.copy()
+        # Unserved energy of earlier stays that is still missing, and so is not counted again.
+        self._owed_kwh = np.zeros(len(fleet))
+
+    def plug_in(self, rows: Ints, station: Ints, plug: int | Ints, step: int) -> None:
+        fleet = self._fleet
+        fleet.plug[rows], fleet.station[rows] = plug, station
+        sessions = np.zeros(len(rows), SESSION)
+        sessions["vehicle"], sessions["station"] = rows, station
+        sessions["parked"] = fleet.plug[rows] < QUEUED
+        sessions["place"], sessions["arrive_step"] = fleet.state[rows], step
+        sessions["battery_in_kwh"] = self._best_kwh[rows] = fleet.battery_kwh[rows]
+        self._open[rows] = sessions
+
+    def unplug(self, rows: Ints, step: int) -> np.ndarray:
+        """Close and return the sessions of those of `rows` that are plugged in."""
+        fleet = self._fleet
+        rows = rows[fleet.plug[rows] != UNPLUGGED]
+        sessions = self._settle(rows, step)
+        # A vehicle that stops on the way gets its charge in the end, so it loses only time.
+        sessions["unserved_kwh"] *= sessions["parked"]
+        self._carry_shortfall(sessions)
+        fleet.plug[rows], fleet.station[rows] = UNPLUGGED, -1
+        # A stay that ends with the warm-up has no step in the results.
+        self._closed.append(sessions[sessions["arrive_step"] < step])
+        return sessions
+
+    def charge(self, price_per_mwh: Floats) -> None:
+        """Let this step's power flow into the batteries, and bill it at each station's price."""
+        fleet, sessions = self._fleet, self._open
+        self._count_waiting()
+        rows = np.flatnonzero(fleet.power_kw)
+        energy_kwh = fleet.power_kw[rows] * STEP_H
+        charged_kwh, discharged_kwh = np.maximum(energy_kwh, 0), np.maximum(-energy_kwh, 0)
+        fleet.battery_kwh[rows] += stored_kwh(fleet.power_kw[rows], STEP_H, fleet.efficiency)
+        sessions["charged_kwh"][rows] += charged_kwh
+        sessions["discharged_kwh"][rows] += discharged_kwh
+        sessions["cost"][rows] += energy_kwh * price_per_mwh[fleet.station[rows]] / 1000
+        sessions["fast"][fleet.plug > SLOW] = True
+        rating_kw = np.where(fleet.plug == STOPPED, fleet.fast_kw, fleet.slow_kw)
+        best_kw = fleet.accepted_kw(rating_kw * (fleet.plug != QUEUED), self._best_kwh)
+        self._best_kwh = np.minimum(
+            self._best_kwh + best_kw * (STEP_H * fleet.efficiency), fleet.max_kwh
+        )
+
+    def take_closed(self) -> np.ndarray:
+        """The sessions that have closed since the last call."""
+        closed, self._closed = np.concatenate(self._closed), [np.zeros(0, SESSION)]
+        return closed
+
+    def still_open(self, step: int) -> np.ndarray:
+        """The open sessions, as they stand before `step`."""
+        return self._settle(np.flatnonzero(self._fleet.plug), step)
+
+    def restart(self, step: int) -> None:
+        """Forget all that came before `step`, as at the end of a warm-up."""
+        sessions = self.still_open(step)
+        self._carry_shortfall(sessions)
+        rows = sessions["vehicle"]
+        self.plug_in(rows, sessions["station"], self._fleet.plug[rows], step)
+        self.take_closed()
+
+    def _count_waiting(self) -> None:
+        """A stop waits in the queue, and for the part of a step that a limit takes from it."""
+        fleet = self._fleet
+        rows = np.flatnonzero(fleet.plug >= QUEUED)
+        top_kw = fleet.accepted_kw(fleet.fast_kw, fleet.battery_kwh)
+        due_kw = np.minimum(fleet.need_kw(), top_kw)[rows]
+        given = np.divide(fleet.power_kw[rows], due_kw, out=np.ones(len(rows)), where=due_kw > 0)
+        self._open["wait_h"][rows] += STEP_H * np.where(fleet.plug[rows] == QUEUED, 1, 1 - given)
+
+    def _settle(self, rows: Ints, step: int) -> np.ndarray:
+        fleet, sessions = self._fleet, self._open[rows]
+        battery_kwh, goal_kwh = fleet.battery_kwh[rows], fleet.goal_kwh[rows]
+        parked = sessions["parked"]
+        steps_left = np.where(parked, np.maximum(fleet.leave_step[rows] - step, 0), 0)
+        to_come_kwh = fleet.slow_kw[rows] * STEP_H * fleet.efficiency * steps_left
+        owed_kwh = self._owed_kwh[rows] * parked
+        due_kwh = np.minimum(goal_kwh - owed_kwh, self._best_kwh[rows] + to_come_kwh)
+        short_kwh = due_kwh - (battery_kwh + to_come_kwh)
+        sessions["unserved_kwh"] = np.where(short_kwh > 1e3 * SLACK_KWH, short_kwh, 0)
+        sessions["depart_step"], sessions["battery_out_kwh"] = step + steps_left, battery_kwh
+        return sessions
+
+    def _carry_shortfall(self, sessions: np.ndarray) -> None:
+        rows = sessions["vehicle"]
+        missing_kwh = np.maximum(self._fleet.goal_kwh[rows] - sessions["battery_out_kwh"], 0)
+        owed_kwh = self._owed_kwh[rows] + sessions["unserved_kwh"] * sessions["parked"]
+        self._owed_kwh[rows] = np.minimum(owed_kwh, missing_kwh)

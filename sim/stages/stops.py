@@ -1,0 +1,158 @@
+"""Fast-charging stops: who chooses a station, what the stations post, and what a choice cost."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...agents.fleet import BOOSTED, Fleet
+from ...agents.routing.choice import ChargeRequest, StationBoard, goal_kwh
+from ...agents.station import Station
+from ...agents.vehicle import Vehicle
+from ...grids.common.arrays import Bools
+from ...grids.common.errors import InputError
+from ...grids.roads.network import Roads
+
+ROUNDING_KM = 1e-6
+
+
+@dataclass(slots=True)
+class Decision:
+    """One vehicle's choice of a station. The outcome is filled in as it becomes known."""
+
+    step: int  # counted from the start of the warm-up
+    vehicle: Vehicle
+    request: ChargeRequest
+    board: StationBoard
+    station: int = -1
+    detour_km: float = 0.0
+    detour_h: float = 0.0
+    done: bool = False  # it has charged and left, so the fields below hold
+    wait_h: float = 0.0
+    charge_kwh: float = 0.0
+    money: float = 0.0
+
+    @property
+    def cost(self) -> float:
+        """Money, and the time of the detour and the wait."""
+        return self.money + self.board.time_value_per_h * (self.detour_h + self.wait_h)
+
+
+class Stops:
+    """Asks vehicles for their station, and keeps the posted waits in step with their answers."""
+
+    def __init__(
+        self, fleet: Fleet, vehicles: Sequence[Vehicle], stations: Sequence[Station]
+    ) -> None:
+        self.heading = np.full(len(fleet), -1)  # the station that each vehicle is driving to
+        self.finished: list[Decision] = []
+        self.roadside_charges = 0
+        self._fleet = fleet
+        self._vehicles = vehicles
+        self._chargers = np.array([station.fast_chargers for station in stations])
+        self._pending: dict[int, Decision] = {}
+
+    def post(self, board: StationBoard) -> None:
+        """Start a step with these prices. The waits count vehicles that are on their way, too."""
+        fleet, stations = self._fleet, len(self._chargers)
+        rows = np.flatnonzero((fleet.plug >= BOOSTED) | (self.heading >= 0))
+        station = np.maximum(fleet.station[rows], self.heading[rows])
+        work_h = np.maximum(fleet.goal_kwh[rows] - fleet.battery_kwh[rows], 0) / fleet.fast_kw[rows]
+        self._board = board
+        self._ahead = np.bincount(station, minlength=stations)
+        self._work_h = np.bincount(station, work_h, stations).astype(np.float64)
+
+    def range_km(self, vehicle: int) -> float:
+        fleet = self._fleet
+        spare_kwh = fleet.battery_kwh[vehicle] - fleet.min_kwh[vehicle]
+        return max(float(spare_kwh / fleet.kwh_per_km[vehicle]), 0.0) + ROUNDING_KM
+
+    def candidates(self, vehicle: int, roads: Roads) -> Bools:
+        """The open stations that a vehicle gets to above its minimum."""
+        reach_km = roads.distance_km[self._fleet.node[vehicle], roads.station_node]
+        return np.asarray(self._board.open & (reach_km <= self.range_km(vehicle)))
+
+    def choose(
+        self, vehicle: int, roads: Roads, destination: int, candidates: Bools, step: int
+    ) -> Generator[Decision, int, int]:
+        """Ask for one of the `candidates`, and return its node."""
+        fleet, posted = self._fleet, self._board
+        origin = int(fleet.node[vehicle])
+        request = ChargeRequest(
+            roads,
+            origin,
+            destination,
+            fleet.battery_kwh[vehicle],
+            fleet.min_kwh[vehicle],
+            fleet.target_kwh[vehicle],
+            fleet.kwh_per_km[vehicle],
+            fleet.fast_kw[vehicle],
+            bool(fleet.long_distance[vehicle]),
+            fleet.max_kwh[vehicle],
+        )
+        # A newcomer starts once all but (chargers - 1) of the vehicles ahead have finished.
+        must_finish = np.maximum(self._ahead - self._chargers + 1, 0)
+        wait_h = must_finish * self._work_h / (np.maximum(self._ahead, 1) * self._chargers)
+        board = StationBoard(
+            posted.price_per_mwh,
+            wait_h,
+            candidates,
+            posted.mean_price_per_mwh,
+            posted.time_value_per_h,
+        )
+        decision = Decision(step, self._vehicles[vehicle], request, board)
+        station = yield decision
+        if station not in range(len(candidates)) or not candidates[station]:
+            raise InputError(
+                f"vehicle {vehicle} chose station {station!r}, "
+                f"but can reach only {np.flatnonzero(candidates).tolist()}."
+            )
+        node = int(roads.station_node[station])
+        km, hours = roads.distance_km, roads.time_h
+        decision.station = station
+        decision.detour_km = km[origin, node] + km[node, destination] - km[origin, destination]
+        decision.detour_h = max(
+            hours[origin, node] + hours[node, destination] - hours[origin, destination], 0.0
+        )
+        self._pending[vehicle] = decision
+        self._head_for(vehicle, station, km[origin, node], km[node, destination])
+        return node
+
+    def charge_by_the_road(self, vehicle: int, roads: Roads, destination: int) -> int:
+        """With no station in reach: the node at which it charges, on the station of that area."""
+        reach_km, onward_km = (
+            roads.distance_km[self._fleet.node[vehicle]],
+            roads.distance_km[:, destination],
+        )
+        node = int(np.where(reach_km <= self.range_km(vehicle), onward_km, np.inf).argmin())
+        self._head_for(vehicle, roads.node_station[node], reach_km[node], onward_km[node])
+        self.roadside_charges += 1
+        return node
+
+    def finish(self, sessions: np.ndarray) -> None:
+        """Write what these stops turned out to cost into their decisions."""
+        for vehicle, wait_h, charged_kwh, cost in sessions[
+            ["vehicle", "wait_h", "charged_kwh", "cost"]
+        ].tolist():
+            if decision := self._pending.pop(vehicle, None):
+                decision.wait_h, decision.charge_kwh, decision.money = wait_h, charged_kwh, cost
+                decision.done = True
+                self.finished.append(decision)
+
+    def forget(self) -> None:
+        """Drop the record of past stops, as at the end of a warm-up."""
+        self.finished, self.roadside_charges = [], 0
+
+    def _head_for(self, vehicle: int, station: int, reach_km: float, onward_km: float) -> None:
+        fleet = self._fleet
+        kwh_per_km = fleet.kwh_per_km[vehicle]
+        fleet.goal_kwh[vehicle] = goal = goal_kwh(
+            onward_km * kwh_per_km,
+            fleet.min_kwh[vehicle],
+            fleet.target_kwh[vehicle],
+            fleet.max_kwh[vehicle],
+        )
+        charge_kwh = max(goal - fleet.battery_kwh[vehicle] + reach_km * kwh_per_km, 0.0)
+        self.heading[vehicle] = station
+        self._ahead[station] += 1
+        self._work_h[station] += charge_kwh / fleet.fast_kw[vehicle]

@@ -1,0 +1,1 @@
+"""Many runs, on several workers, with a journal to resume from."""

@@ -1,0 +1,123 @@
+"""Many runs: every combination of some scenario keys, with several seeds."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ....grids.common.errors import InputError
+from ....grids.common.progress import Progress
+from ...results.results import Results
+from ...scenario.file import as_scenario, override, scenario_toml, toml_value
+from ...scenario.settings import Scenario
+from .jobs import Outcome, Packer
+from .journal import Journal
+from .workers import run_jobs
+
+MAX_RUNS = 100_000
+NOT_FIGURES = ("format", "version", "command", "seed", "notes", "warnings", "voltage_limits_pu")
+
+
+def sweep(
+    scenario: Scenario | str | Path | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    seeds: int = 1,
+    workers: int = 1,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    format: str = "parquet",
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Run every combination of `vary`, such as {"fleet.routine": [500, 1000]}, with each seed.
+
+    Seeds count up from the scenario's. The runs go to `workers` local processes, or to the Dask
+    `scheduler` at that address. With `out`, each is saved there as it ends, and the same call
+    resumes; `force` starts afresh. A run that fails is recorded, and the others go on.
+    """
+    scenario = as_scenario(scenario)
+    vary = {} if vary is None else vary
+    cases = _cases(scenario.seed, vary, seeds)
+    if workers < 1:
+        raise InputError(f"workers must be 1 or more, not {workers}.")
+    packer = Packer()
+    jobs = [packer.job(override(scenario, *map(_setting, case.items()))) for case in cases]
+
+    journal = None if out is None else Journal(Path(out), jobs, force=force)
+    outcomes = journal.finished() if journal else {}
+    to_run = {number: job for number, job in enumerate(jobs) if number not in outcomes}
+    for number, outcome in run_jobs(to_run, packer.files, workers, scheduler) if to_run else ():
+        outcomes[number] = outcome
+        if journal:
+            journal.add(number, outcome)
+        if progress:
+            progress(len(outcomes), len(jobs))
+
+    in_order = [outcomes[number] for number in range(len(jobs))]
+    runs = pd.DataFrame(map(_row, cases, in_order))
+    errors = runs.loc[runs["status"] == "failed", "error"].value_counts(sort=False)
+    if errors.sum() == len(runs):
+        if journal:
+            journal.discard()
+        raise InputError(f"every run failed. The first: {errors.index[0]}")
+    notes = [set(outcome["notes"]) for outcome in in_order if "error" not in outcome]
+    summary: dict[str, Any] = {
+        "runs": len(runs),
+        "failed": int(errors.sum()),
+        "seeds": seeds,
+        "varied": list(vary),
+        "warnings": [f"{count} of {len(runs)} runs failed: {why}" for why, count in errors.items()],
+        "notes": sorted(set.intersection(*notes)),
+    }
+    if "opf_failures" in runs and (count := int((runs["opf_failures"] > 0).sum())):
+        summary["warnings"] += [f"The OPF failed at some steps of {count} runs."]
+    files = {"scenario.toml": scenario_toml(scenario)}
+    results = Results("sweep", summary, {"runs": runs}, seed=scenario.seed, files=files)
+    if journal:
+        journal.finish(results, format)
+    return results
+
+
+def _cases(first_seed: int, vary: Mapping[str, Sequence[Any]], seeds: int) -> list[dict[str, Any]]:
+    if "seed" in vary:
+        raise InputError("seed cannot be varied as a key: give the number of seeds instead.")
+    if seeds < 1:
+        raise InputError(f"seeds must be 1 or more, not {seeds}.")
+    for name, values in vary.items():
+        if isinstance(values, str) or not len(values):
+            raise InputError(f"{name} needs a list of values to take.")
+        if len({repr(value) for value in values}) < len(values):
+            raise InputError(f"{name} is given the same value twice.")
+    if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
+        raise InputError(f"the sweep has {count:,} runs; the limit is {MAX_RUNS:,}.")
+    # tolist turns NumPy's numbers into Python's, which TOML can hold.
+    columns = [[v.tolist() if hasattr(v, "tolist") else v for v in vs] for vs in vary.values()]
+    combinations = itertools.product(*columns, range(first_seed, first_seed + seeds))
+    return [dict(zip([*vary, "seed"], values, strict=True)) for values in combinations]
+
+
+def _setting(item: tuple[str, Any]) -> str:
+    name, value = item
+    return f"{name}={toml_value(str(value) if isinstance(value, Path) else value)}"
+
+
+def _row(case: Mapping[str, Any], outcome: Outcome) -> dict[str, Any]:
+    settings = {
+        name: value if isinstance(value, bool | int | float) else _text(value)
+        for name, value in case.items()
+    }
+    figures = {name: value for name, value in outcome.items() if name not in NOT_FIGURES}
+    return settings | {
+        "status": "failed" if "error" in outcome else "ok",
+        "error": "",
+        **{name: value for name, value in figures.items() if name not in settings},
+        "warnings": " ".join(outcome.get("warnings", ())),
+    }
+
+
+def _text(value: Any) -> str:
+    return toml_value(value) if isinstance(value, list | dict) else str(value)

@@ -1,0 +1,1 @@
+"""The two tariff designs, as commands."""

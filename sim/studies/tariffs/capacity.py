@@ -1,0 +1,242 @@
+"""`gridlane tariff capacity`: the time-of-use hours under which a station's peak is lowest."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast, get_args
+
+import numpy as np
+import pandas as pd
+
+from ....agents.charging import metrics
+from ....agents.charging.site import Site
+from ....agents.tariffs.capacity import HoursDesign, design_hours
+from ....agents.tariffs.parking import PARKINGS, draw_parking
+from ....agents.tariffs.search import SEARCHES
+from ....agents.tariffs.station import Operator, Ties
+from ....grids.common.arrays import Floats
+from ....grids.common.errors import InputError, check_number, did_you_mean
+from ....grids.common.progress import Progress
+from ...inputs.tariffs import hourly_prices, hours_table, tariff_csv
+from ...results.results import Results
+from ..session_log import LEAST_EFFICIENCY, Log, SessionsLike
+
+FULL_ITERATIONS, FEWEST_ITERATIONS = 2000, 20
+WORK = 8e8  # plugged-in hours times tariffs tried: about a minute
+PAPER_VEHICLES = 200
+MOST_DRAWN = 1_000_000
+MOST_POINTS = 2000  # of the tariffs tried, in the table
+
+
+def design_capacity_tariff(
+    sessions: SessionsLike,
+    tariff: str | Path | pd.Series,
+    *,
+    sell_ratio: float = 1.0,
+    efficiency: float = 1.0,
+    discomfort: float | None = None,
+    wear_per_kwh: float = 0.0,
+    min_profit: float | None = None,
+    ties: str = "even",
+    search: str = "modified-pso",
+    iterations: int | None = None,
+    population: int = 100,
+    hold_out: float = 0.0,
+    vehicles: int = PAPER_VEHICLES,
+    chargers: int | None = None,
+    days: int = 1,
+    step_minutes: int = 15,
+    max_kw: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Results:
+    """Rearrange a tariff's hours so that an aggregator's cheapest schedule has the lowest peak.
+
+    Ctrl-C ends the search, and keeps the best so far.
+
+    Args:
+        sessions: a log, or "workplace" or "residential" for `days` days of `vehicles` arrivals at
+            `chargers` chargers. Those are also judged on a fresh draw.
+        tariff: gives the price levels, and the number of hours at each.
+        discomfort: the cost of each percent of a battery that is missing at departure. Unset:
+            every target is met, as far as the stay allows.
+        min_profit: a floor on the aggregator's sales less its purchases and wear.
+        ties: how a vehicle uses a run of equal prices: "even" or "earliest".
+        iterations: unset: 2,000, or fewer for a long log.
+        hold_out: this last share of a log is kept from the search, to judge the tariff on.
+    """
+    for name, value, known in (("search", search, SEARCHES), ("ties", ties, get_args(Ties))):
+        if value not in known:
+            raise InputError(f"unknown {name} {value!r}. {did_you_mean(value, known)}")
+    terms = {"sell_ratio": sell_ratio, "wear_per_kwh": wear_per_kwh, "discomfort": discomfort}
+    for name, amount in terms.items():
+        check_number(name, amount, at_least=0)
+    check_number("efficiency", efficiency, at_least=LEAST_EFFICIENCY, at_most=1)
+    check_number("min_profit", min_profit)
+    check_number("iterations", iterations, at_least=1)
+    check_number("population", population, at_least=2, at_most=100_000)
+    check_number("hold_out", hold_out, at_least=0, at_most=0.9)
+    notes: list[str] = []
+    before = hourly_prices(tariff, notes)
+    if len(np.unique(before)) == 1:
+        raise InputError("the tariff has one price for all hours, so there is nothing to move.")
+
+    def operator_of(log: Log) -> Operator:
+        hour = np.asarray(log.timeline.starts.hour, np.int64)
+        penalty = np.inf if discomfort is None else discomfort
+        terms = sell_ratio, efficiency, wear_per_kwh, penalty
+        return Operator(log.sessions, hour, log.step_h, *terms)
+
+    rng = np.random.default_rng(seed)
+    unseen: Operator | None
+    if isinstance(sessions, str) and sessions in PARKINGS:
+        if hold_out or max_kw or step_minutes != 15:
+            raise InputError("--hold-out, --max-kw and --step are for a log, not a drawn station.")
+        log, fresh = (_draw(sessions, vehicles, chargers, days, rng) for _ in range(2))
+        operator = operator_of(log)
+        seen, unseen = operator, operator_of(fresh)
+    else:
+        if chargers or days != 1 or vehicles != PAPER_VEHICLES:
+            raise InputError("--vehicles, --chargers and --days are for workplace and residential.")
+        options = {"keep_idle": True, "whole_hour": True}
+        log = Log.of(
+            sessions, max_kw=max_kw, step_minutes=step_minutes, efficiency=efficiency, **options
+        )
+        operator = operator_of(log)
+        seen, unseen = _split(operator, hold_out)
+    if iterations is None:
+        hours = seen.sessions.offsets[-1] * (log.step_h if ties == "even" else 1)
+        iterations = int(np.clip(WORK / hours / population, FEWEST_ITERATIONS, FULL_ITERATIONS))
+    rule = cast(Ties, ties)
+    floor = -np.inf if min_profit is None else min_profit
+    design = design_hours(
+        seen,
+        before,
+        SEARCHES[search],
+        rng,
+        iterations=iterations,
+        population=population,
+        min_profit=floor,
+        ties=rule,
+        progress=progress,
+    )
+
+    summary, tables = _outcome(log, operator, before, design, rule)
+    summary |= {"search": search, "iterations": design.iterations}
+    if unseen is not None and len(unseen.sessions):
+        peaks_kw = unseen.outcomes(np.array([before, design.tariff]), rule)[:, 0]
+        summary |= {"unseen_peak_kw_before": peaks_kw[0], "unseen_peak_kw": peaks_kw[1]}
+    if design.iterations < iterations:
+        summary["warnings"].append(f"Stopped after {design.iterations} of {iterations} iterations.")
+    if design.tried_profit.max() < floor:
+        summary["warnings"].append(f"No tariff that was tried gives a profit of {floor:,g}.")
+    summary["notes"] = [*log.notes, *notes, ties_note(tables["ties"], ties)]
+    files = {"tariff.csv": tariff_csv(design.tariff)}
+    return Results("tariff capacity", summary, tables, seed=seed, files=files)
+
+
+def ties_table(operator: Operator, before: Floats, after: Floats) -> pd.DataFrame:
+    """The peak and the profit under each tariff and each rule for equal costs."""
+    tariffs = np.array([before, after])
+    even, earliest = operator.outcomes(tariffs, "even"), operator.outcomes(tariffs, "earliest")
+    return pd.DataFrame(
+        {
+            "tariff": ["before", "designed"],
+            "peak_even_kw": even[:, 0],
+            "peak_earliest_kw": earliest[:, 0],
+            "profit": even[:, 1],
+        }
+    )
+
+
+def ties_note(ties: pd.DataFrame, rule: str = "even") -> str:
+    """Says how much of the fall in the peak rests on the rule for equal costs."""
+    even, earliest = ties["peak_even_kw"], ties["peak_earliest_kw"]
+    if rule == "earliest":
+        verdict = "The design is for the second case."
+    elif earliest[1] > even[1] + 0.5:
+        verdict = (
+            f"So the designed peak owes {earliest[1] - even[1]:,.0f} kW to the even rule, which no "
+            "tariff makes an aggregator follow."
+        )
+    else:
+        verdict = "So the designed peak owes nothing to the even rule."
+    return (
+        "Many schedules cost the same, and the peak depends on which is taken. If each vehicle "
+        f"spreads its energy evenly over equal prices, the peak goes from {even[0]:,.0f} to "
+        f"{even[1]:,.0f} kW. If all charge as early as they can, it goes from {earliest[0]:,.0f} "
+        f"to {earliest[1]:,.0f} kW. {verdict}"
+    )
+
+
+def tried_table(design: HoursDesign, operator: Operator, ties: Ties) -> pd.DataFrame:
+    """The front of peak against profit, and a sample of the other tariffs."""
+    stride = len(design.tried_peak_kw) // MOST_POINTS + 1
+    tried = np.column_stack([design.tried_peak_kw, design.tried_profit])[::stride]
+    front = operator.outcomes(design.front, ties)
+    table = pd.DataFrame(np.vstack([front, tried]), columns=["peak_kw", "profit"])
+    return table.assign(on_front=table.index < len(front))
+
+
+def _draw(
+    name: str, vehicles: int, chargers: int | None, days: int, rng: np.random.Generator
+) -> Log:
+    check_number("days", days, at_least=1, at_most=366)
+    check_number("vehicles", vehicles, at_least=1, at_most=MOST_DRAWN // days)
+    check_number("chargers", chargers, at_least=1, at_most=vehicles)
+    sessions = draw_parking(PARKINGS[name], rng, vehicles=vehicles, chargers=chargers, days=days)
+    log = Log.drawn(sessions)
+    if count := vehicles * days - len(sessions):
+        log.dropped["never got a charger"] = count
+        log.notes.append(f"{count:,} vehicles left before a charger was free.")
+    return log
+
+
+def _split(operator: Operator, hold_out: float) -> tuple[Operator, Operator | None]:
+    if not hold_out:
+        return operator, None
+    sessions = operator.sessions
+    is_seen = sessions.arrival_step <= np.quantile(sessions.arrival_step, 1 - hold_out)
+    return replace(operator, sessions=sessions[is_seen]), replace(
+        operator, sessions=sessions[~is_seen]
+    )
+
+
+def _outcome(
+    log: Log, operator: Operator, before: Floats, design: HoursDesign, ties: Ties
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    site = Site.of(
+        design.tariff[operator.hour],
+        step_h=operator.step_h,
+        efficiency=operator.efficiency,
+        sell_ratio=operator.sell_ratio,
+        wear_per_kwh=operator.wear_per_kwh,
+    )
+    old, new = (operator.schedule(each, ties) for each in (before, design.tariff))
+    (peak_before_kw, profit_before), (peak_kw, profit) = operator.outcomes(
+        np.array([before, design.tariff]), ties
+    )
+    summary = log.figures(new, site) | {
+        "peak_kw": peak_kw,
+        "peak_kw_before": peak_before_kw,
+        "profit": profit,
+        "profit_before": profit_before,
+        "cycled_kwh": metrics.cycled_kwh(new, site.step_h),
+        "unserved_kwh_before": metrics.unserved_kwh(old, site).sum(),
+        "ties": ties,
+        "warnings": log.warnings(new, site),
+    }
+    if short_kwh := summary["unserved_kwh_before"]:
+        summary["warnings"].append(
+            f"Under the old hours {short_kwh:,.1f} kWh goes unserved, as that costs less than it "
+            "saves. See --discomfort before you compare the peaks or the profits."
+        )
+    if np.isfinite(operator.discomfort):
+        summary["objective"] += metrics.unserved_kwh(new, site) @ operator.shortfall_per_kwh
+    tables = {
+        "schedule": log.schedule_table(new),
+        "load": log.load_table(ev_before_kw=old.net_kw(site.steps), ev_kw=new.net_kw(site.steps)),
+        "hours": hours_table(before, design.tariff),
+        "ties": ties_table(operator, before, design.tariff),
+        "tried": tried_table(design, operator, ties),
+    }
+    return summary, tables
