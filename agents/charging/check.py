@@ -34,7 +34,9 @@ def check_schedule(schedule: Schedule, site: Site, *, heeds_limit: bool = True) 
 def check_covered(sessions: Sessions, site: Site) -> None:
     """Refuse a stay that ends before it starts, or lies outside the site's steps."""
     arrival, departure = sessions.arrival_step, sessions.departure_step
-    for i in np.flatnonzero(~((arrival >= 0) & (arrival <= departure) & (departure <= site.steps))):
+    is_covered = (arrival >= 0) & (arrival <= departure) & (departure <= site.steps)
+    if not is_covered.all():
+        i = is_covered.argmin()
         raise InputError(
             f"Session {sessions.id[i]} stays from step {arrival[i]:g} to {departure[i]:g}, "
             f"which is no stay within the site's {site.steps} steps."
@@ -117,7 +119,8 @@ def _check_vehicles(schedule: Schedule, gained: Floats, first_step: int | None) 
     row, share = sessions.slot_session, sessions.slot_share
 
     def refuse(is_broken: Bools, fault: str, value: Floats, bound: Floats) -> None:
-        for slot in np.flatnonzero(is_broken)[:1]:
+        if is_broken.any():
+            slot = is_broken.argmax()
             when = _when(first_step, sessions.slot_step[slot])
             cause = fault.format(f"{value[slot]:.7g}", f"{bound[slot]:.7g}")
             raise InfeasibleError(f"Session {sessions.id[row[slot]]} {cause}{when}.")
@@ -148,7 +151,9 @@ def _check_site(schedule: Schedule, site: Site, first_step: int | None) -> None:
     for sign, verb, name in ((1, "draw", "limit_kw"), (-1, "feed back", "export_limit_kw")):
         limit_kw = getattr(site, name)
         room_kw = np.maximum(limit_kw - sign * site.base_kw, 0.0)
-        for step in np.flatnonzero(sign * net_kw > room_kw * (1 + 1e-8) + TOLERANCE)[:1]:
+        is_over = sign * net_kw > room_kw * (1 + 1e-8) + TOLERANCE
+        if is_over.any():
+            step = int(is_over.argmax())
             slots = np.flatnonzero(sessions.slot_step == step)
             slot_kw = sign * (schedule.charge_kw[slots] - schedule.discharge_kw[slots])
             largest = sessions.id[sessions.slot_session[slots[slot_kw.argmax()]]]

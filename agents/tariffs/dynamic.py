@@ -12,10 +12,10 @@ from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 from ...grids.common.arrays import Floats, Ints
 from ...grids.common.progress import Progress
 from .interrupt import stoppable
-from .pricing import GENES, Pricing, Terms
+from .pricing import GENES, Pricing, PricingRules
 from .starts import GROUPS, Charges, Days, Moves
 
-_WORSE_THAN_ANY_AIM = 1e30
+_WORSE_THAN_ANY_OBJECTIVE = 1e30
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def design_prices(
     charges: Charges,
     days: Days,
     tariff_before: Floats,
-    terms: Terms,
+    rules: PricingRules,
     rng: np.random.Generator,
     *,
     generations: int = 500,
@@ -43,8 +43,8 @@ def design_prices(
     progress: Progress | None = None,
 ) -> DynamicDesign:
     """Search for three-tier prices and start times. Ctrl-C keeps the best so far."""
-    takes_part = rng.random(len(charges.start_step)) < terms.participation
-    pricing = Pricing(Moves(charges, days, takes_part, rng), tariff_before, terms)
+    takes_part = rng.random(len(charges.start_step)) < rules.participation
+    pricing = Pricing(Moves(charges, days, takes_part, rng), tariff_before, rules)
     genes = rng.random((population, GENES))
     genes[:, -GROUPS:] *= np.linspace(0, 1, population)[:, np.newaxis]  # few moves break no limit
     algorithm = NSGA2(
@@ -65,14 +65,14 @@ def design_prices(
 
 class _Problem(Problem):  # type: ignore[misc]
     def __init__(self, pricing: Pricing) -> None:
-        super().__init__(n_var=GENES, n_obj=2 + pricing.terms.aim_at_peak, xl=0.0, xu=1.0)
+        super().__init__(n_var=GENES, n_obj=2 + pricing.rules.minimise_peak, xl=0.0, xu=1.0)
         self.pricing = pricing
 
     def _evaluate(self, genes: Floats, out: dict[str, Floats], **_: Any) -> None:
         # Ranks candidates as pymoo's constraints would, which cost more than all the rest.
-        aims, excess = self.pricing.judge(genes)
+        objectives, excess = self.pricing.judge(genes)
         excess = excess[:, np.newaxis]
-        out["F"] = np.where(excess > 0, _WORSE_THAN_ANY_AIM * (1 + excess), aims)
+        out["F"] = np.where(excess > 0, _WORSE_THAN_ANY_OBJECTIVE * (1 + excess), objectives)
 
 
 def _crowded_tournament(population: Any, pairs: Ints, **_: Any) -> Ints:
@@ -95,12 +95,12 @@ def _compromise(pricing: Pricing, genes: Floats, generations: int) -> DynamicDes
     loads_kw = (days.load_kw(moves.charges, starts(row)) for row in range(len(candidates.tier)))
     day_kw = np.array([days.mean_day(load_kw) for load_kw in loads_kw])
     tariffs = pricing.settle(candidates.tariff, day_kw)
-    aims, rows = np.unique(pricing.aims(tariffs, day_kw), axis=0, return_index=True)
-    best = np.sort(NonDominatedSorting().do(aims, only_non_dominated_front=True))
-    aims, rows = aims[best], rows[best]
-    regret = (aims - aims.min(axis=0)) / np.maximum(np.ptp(aims, axis=0), 1e-12)
+    objectives, rows = np.unique(pricing.objectives(tariffs, day_kw), axis=0, return_index=True)
+    best = np.sort(NonDominatedSorting().do(objectives, only_non_dominated_front=True))
+    objectives, rows = objectives[best], rows[best]
+    regret = (objectives - objectives.min(axis=0)) / np.maximum(np.ptp(objectives, axis=0), 1e-12)
     chosen = int(regret.sum(axis=1).argmin())
-    front = np.column_stack((aims[:, :2], day_kw[rows].max(axis=1)))
+    front = np.column_stack((objectives[:, :2], day_kw[rows].max(axis=1)))
     row = rows[chosen]
     return DynamicDesign(
         pricing, tariffs[row], candidates.tier[row], starts(row), front, chosen, generations
@@ -110,7 +110,7 @@ def _compromise(pricing: Pricing, genes: Floats, generations: int) -> DynamicDes
 def _held_back(pricing: Pricing, start_step: Floats) -> Floats:
     """Undo the moves that would make a new peak on a single day, which the mean day hides."""
     days, charges, before_kw = pricing.days, pricing.moves.charges, pricing.before_kw
-    limit_kw = pricing.terms.limit_kw or before_kw.max()
+    limit_kw = pricing.rules.limit_kw or before_kw.max()
     room_kw = np.minimum((days.base_kw + before_kw).max() - days.base_kw, limit_kw)
     room_kw = np.maximum(room_kw, before_kw) + 1e-9 * before_kw.max()
     while (over := days.load_kw(charges, start_step) > room_kw).any():

@@ -1,4 +1,4 @@
-"""The dynamic pricing problem of Liu et al. (2023): genes in, aims out.
+"""The dynamic pricing problem of Liu et al. (2023): genes in, objectives out.
 
 A candidate is a row of genes in [0, 1]: 24 for the hours' tiers, three for the rates, and two for
 each group of start times. Eq. 10, 12 and 13, the floor on the mean rate and the elasticity bound
@@ -23,14 +23,14 @@ _RATIO = (3.0 + 1e-6, 5.0 - 1e-6)  # eq. 13, with room for rounding
 
 
 @dataclass(frozen=True)
-class Terms:
+class PricingRules:
     """What the designer may choose."""
 
     participation: float = 1.0
     rate_floor: float = 0.78  # the day's mean rate, over that of the tariff before
     revenue_neutral: bool = False
     limit_kw: float | None = None  # on charging (eq. 11); by default its peak before
-    aim_at_peak: bool = True  # the charging peak is a third aim, beside the paper's two
+    minimise_peak: bool = True  # the charging peak is a third objective, beside the paper's two
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ def demand_change(rates: Floats, rates_before: Floats) -> Floats:
 class Pricing:
     """Reads genes, and judges them on the mean day."""
 
-    def __init__(self, moves: Moves, tariff_before: Floats, terms: Terms) -> None:
-        self.moves, self.days, self.terms = moves, moves.days, terms
+    def __init__(self, moves: Moves, tariff_before: Floats, rules: PricingRules) -> None:
+        self.moves, self.days, self.rules = moves, moves.days, rules
         self.tariff_before = tariff_before
         self.before_kw = self.days.load_kw(moves.charges, moves.charges.start_step)
         self.day_before_kw = self.days.mean_day(self.before_kw)
@@ -98,10 +98,10 @@ class Pricing:
         peak = _RATIO[0] + ratio * (_RATIO[1] - _RATIO[0])
         rates = np.stack((np.ones(len(peak)), 1 + (peak - 1) * (0.1 + 0.8 * middle), peak), axis=1)
         tariff = np.take_along_axis(rates, tier, axis=1)
-        if self.terms.revenue_neutral:
+        if self.rules.revenue_neutral:
             scale = self.bill_before / self.bill(tariff, self.day_before_kw)
         else:
-            floor = self.terms.rate_floor + 1e-9
+            floor = self.rules.rate_floor + 1e-9
             mean_rate = (floor + level * max(1 - floor, 0.0)) * self.tariff_before.mean()
             scale = mean_rate / tariff.mean(axis=1)
         return np.asarray(rates * scale[:, np.newaxis])
@@ -111,7 +111,7 @@ class Pricing:
         in_tier = np.eye(3)[tier]
         rates_before = self.tariff_before @ in_tier / in_tier.sum(axis=-2)
         moves = np.minimum(np.abs(demand_change(rates, rates_before)), 1.0)
-        return np.asarray(self.terms.participation * moves * (self.moves.hourly_kwh @ in_tier))
+        return np.asarray(self.rules.participation * moves * (self.moves.hourly_kwh @ in_tier))
 
     def _shares(self, tier: Ints, rates: Floats, shift: Ints, genes: Floats) -> Ints:
         """The shares that the genes ask for, cut back to what the elasticities allow."""
@@ -125,27 +125,29 @@ class Pricing:
 
     def settle(self, tariff: Floats, day_kw: Floats) -> Floats:
         """The tariff as posted: if revenue-neutral, scaled so that the new load pays as the old."""
-        if not self.terms.revenue_neutral:
+        if not self.rules.revenue_neutral:
             return tariff
         return np.asarray(tariff * (self.bill_before / self.bill(tariff, day_kw))[..., np.newaxis])
 
-    def aims(self, tariff: Floats, day_kw: Floats) -> Floats:
-        """The bill, the variance and, if it is an aim, the charging peak of the mean day."""
+    def objectives(self, tariff: Floats, day_kw: Floats) -> Floats:
+        """The bill, the variance and, if it is an objective, the charging peak of the mean day."""
         bill = self.bill(tariff, day_kw)
-        if self.terms.revenue_neutral:
+        if self.rules.revenue_neutral:
             bill = np.full_like(bill, self.bill_before)  # so that rounding ranks nothing
-        aims = np.stack((bill, self.variance(day_kw), day_kw.max(axis=-1)), axis=-1)
-        return aims if self.terms.aim_at_peak else aims[..., :2]
+        objectives = np.stack((bill, self.variance(day_kw), day_kw.max(axis=-1)), axis=-1)
+        return objectives if self.rules.minimise_peak else objectives[..., :2]
 
     def judge(self, genes: Floats) -> tuple[Floats, Floats]:
-        """The aims of each candidate, and by how much it breaks the constraints."""
+        """The objectives of each candidate, and by how much it breaks the constraints."""
         candidates = self.read(genes)
         day_kw = self.day_before_kw + self.moves.change_kw(candidates.shift, candidates.share)
         tariff = self.settle(candidates.tariff, day_kw)
         base_kw, peak_kw = self.days.mean_base_kw, self.day_before_kw.max()
         excess = (
-            (day_kw.max(axis=1) - (self.terms.limit_kw or peak_kw)) / peak_kw,
+            (day_kw.max(axis=1) - (self.rules.limit_kw or peak_kw)) / peak_kw,
             ((base_kw + day_kw).max(axis=1) - (base_kw + self.day_before_kw).max()) / peak_kw,
-            self.terms.rate_floor - tariff.mean(axis=1) / self.tariff_before.mean(),
+            self.rules.rate_floor - tariff.mean(axis=1) / self.tariff_before.mean(),
         )
-        return self.aims(tariff, day_kw), np.maximum(np.array(excess) - 1e-12, 0.0).sum(axis=0)
+        return self.objectives(tariff, day_kw), np.maximum(np.array(excess) - 1e-12, 0.0).sum(
+            axis=0
+        )

@@ -135,7 +135,8 @@ def _table(path: Path, stored: dict[str, Any], day: str, name: str) -> Floats:
         size = " by ".join(map(str, _SHAPES[name]))
         raise InputError(f"{path}: {day}.{name} must hold {size} numbers.")
     totals = values.sum(axis=-1, keepdims=True)
-    for quarter, *_ in np.argwhere(~((values >= 0) & (abs(totals - 1) < 1e-3))):
+    if len(bad := np.argwhere(~((values >= 0) & (abs(totals - 1) < 1e-3)))):
+        quarter = bad[0, 0]
         raise InputError(
             f"{path}: {day}.{name} at {quarter // 4:02}:{quarter % 4 * 15:02} "
             "must be chances that add up to 1."

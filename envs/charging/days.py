@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...agents.charging.sessions import Sessions
+from ...agents.travel.stays import DailyStays
 from ...grids.common.errors import InputError
 from ...sim.inputs.vehicle_models import models_named
-from ...sim.papers.seo_fleet import Assumptions
 from ...sim.scenario.population import draw_fleet
 from ...sim.scenario.price_days import STEPS, price_days
 from ...sim.scenario.settings import Scenario
@@ -24,7 +24,7 @@ class ChargingDays:
         everyone = fleet.vehicles
         parked = {"routine": everyone, "long_distance": 0, "no_charger_share": 0.0}
         self._fleet = fleet.model_copy(update={**parked, "v2g_share": v2g_share})
-        self._models, self._stays = models_named(fleet.models), Assumptions()
+        self._models, self._stays = models_named(fleet.models), DailyStays()
         self.notes = [
             f"Each of the {everyone:,} vehicles parks once a day at one site, with no power limit "
             f"and no taper, and {v2g_share:.0%} of them may discharge."
@@ -48,7 +48,7 @@ class ChargingDays:
         """The scenario's vehicles, with the plug-in times and stays of Seo et al."""
         fleet = draw_fleet(self._fleet, self._models, 1.0, rng)
         return Sessions.of(
-            *self._stays.stays(len(fleet), rng, STEPS),
+            *self._stays.draw(len(fleet), rng, STEPS),
             fleet.target_kwh - fleet.battery_kwh,
             fleet.slow_kw,
             discharge_kw=fleet.discharge_kw,

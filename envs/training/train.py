@@ -166,7 +166,9 @@ def _made_by(plan: Plan, scenario: object, before: Results | None) -> dict[str, 
         path = scenario if isinstance(scenario, str | Path) else SCENARIO_FILE
         words += ["--scenario", Path(path).as_posix()]
     words += ["--steps", str(plan.target_steps), "--envs", str(plan.envs), "--seed", str(plan.seed)]
-    words += ["--out", "DIR", *["--resume"] * bool(before)]
+    words += ["--out", "DIR"]
+    if before:
+        words.append("--resume")
     libraries = ["gridlane", "numpy", "gymnasium"]
     if plan.algo != "q-learning":
         libraries += ["stable-baselines3", "sb3-contrib", "torch"]

@@ -1,4 +1,4 @@
-"""The error that bad input raises."""
+"""The error that bad input raises, and the wording of messages."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -16,6 +16,11 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `name`."""
     nearest = get_close_matches(name, list(known), n=1, cutoff=0.0)
     return f"Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Such as "1 day" and "2,000 days". Give `plural` where it is not the noun and an s."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 @contextmanager

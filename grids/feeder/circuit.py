@@ -109,7 +109,8 @@ def without(
 ) -> pp.pandapowerNet:
     """The net with these branches out of service."""
     known = branches["branch"].tolist()
-    for name in sorted(set(names).difference(known)):
+    if unknown := set(names).difference(known):
+        name = min(unknown)
         raise InputError(f"the feeder has no branch {name!r}. {did_you_mean(name, known)}")
     net = copy.copy(net)
     for table, index in branches[branches["branch"].isin(list(names))][["table", "index"]].values:

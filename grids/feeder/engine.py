@@ -129,7 +129,7 @@ class Engine:
             if not (gain * result.station_mw < 0).any():
                 return result
         unloaded = self._circuit.unloaded_voltage
-        for start in [wanted.flow.voltage] * wanted.flow.converged + [unloaded]:
+        for start in (wanted.flow.voltage, unloaded) if wanted.flow.converged else (unloaded,):
             if solution := self._ipopt.solve(problem, start):
                 state = self._state(problem, snapped(solution.setting, problem), solution.voltage)
                 excess = self._limits.excess(state.values)

@@ -14,7 +14,6 @@ from ..common.errors import InputError, did_you_mean
 from .circuit import Circuit, branch_table
 from .power_flow import power_flow, voltage_per_mw
 from .preparation import check, column, label, set_limits, settle_generators
-from .readers.net_json import net_json
 
 KIND_WORDS = {
     "residential": r"resid|house|home|domest|\bR\d",
@@ -70,14 +69,11 @@ class Feeder:
         """The widest limits of any bus."""
         return float(self.net.bus["min_vm_pu"].min()), float(self.net.bus["max_vm_pu"].max())
 
-    def to_json(self) -> str:
-        return net_json(self.net)
-
     def _check_circuit(self) -> None:
         net, circuit = self.net, self.circuit
         islanded = net.bus.index[(circuit.bus_node < 0) & net.bus["in_service"].astype(bool)]
         if len(islanded):
-            others = f", and so are {len(islanded) - 1} more" * (len(islanded) > 1)
+            others = f", and so are {len(islanded) - 1} more" if len(islanded) > 1 else ""
             raise InputError(
                 f"the feeder's {label(net, 'bus', islanded[0])} is islanded{others}: no closed "
                 "path leads to a supply. Connect it, or take it out of service."

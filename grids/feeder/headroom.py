@@ -8,7 +8,7 @@ from .limits import TOLERANCE, Limits
 from .power_flow import Complexes, Flow, power_flow, voltage_per_mw
 
 MARGIN = 0.9  # losses grow faster than the sensitivities say
-MOST_MW = 1e4  # for a station that no limit holds back
+MAX_MW = 1e4  # for a station that no limit holds back
 TRIES = 24
 
 
@@ -44,7 +44,7 @@ def share_mw(
             np.maximum(room, 0.0) / np.maximum(np.abs(along), 1e-12),
         ]
     )
-    share = MARGIN * np.where(bears, reach_mw[:, None], MOST_MW).min(axis=0, initial=MOST_MW)
+    share = MARGIN * np.where(bears, reach_mw[:, None], MAX_MW).min(axis=0, initial=MAX_MW)
     for attempt in range(TRIES):
         more_mva = demand_mva + np.bincount(nodes, sign * share, circuit.nodes)
         trial = power_flow(circuit.equations, more_mva, voltage)

@@ -11,7 +11,7 @@ from .lu import Pattern, factor, solve
 
 Complexes = NDArray[np.complex128]
 
-MOST_ITERATIONS = 25
+MAX_ITERATIONS = 25
 LAST_STEP = 1e-8  # Newton's error after a step this small is far below rounding
 
 
@@ -61,7 +61,7 @@ def voltage_per_mw(equations: Equations, flow: Flow, nodes: Ints) -> Complexes:
 def _newton(eq: Equations, demand_mva: Complexes, voltage: Complexes, blocks: Floats) -> bool:
     nodes = len(voltage)
     x = np.empty((nodes, 2))
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         # Each block holds dP/dangle, dP/dmagnitude, dQ/dangle and dQ/dmagnitude.
         blocks[:] = 0.0
         for i in range(nodes):

@@ -1,5 +1,7 @@
 """Brings a user's net into the form that both engines solve, or says why it cannot."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -43,35 +45,43 @@ def check(net: pp.pandapowerNet) -> None:
             f"the feeder has {len(net.bus):,} buses; 1 to {MAX_BUSES:,} are supported."
         )
     for table in UNSUPPORTED:
-        for index in _in_service(net, table).index:
-            raise InputError(f"the feeder's {label(net, table, index)} is of a kind not modelled.")
+        _refuse(net, table, _in_service(net, table).index, "is of a kind not modelled.")
     for table, names in NUMBERS.items():
-        for index in net[table].index[net[table].index.duplicated()]:
-            raise InputError(f"the feeder has more than one {table} {index}.")
-        for name in {"name", "in_service", *names}.difference(net[table].columns):
-            raise InputError(f"the feeder's {table} table has no column {name}.")
-        rows = _in_service(net, table)
-        for name in names:
-            for index in rows.index[~np.isfinite(column(rows, name, np.nan))]:
-                raise InputError(f"the feeder's {label(net, table, index)} has no valid {name}.")
-        for name in rows.columns.intersection(BUS_COLUMNS):
-            for index, bus in rows[name][~rows[name].isin(net.bus.index)].items():
-                raise InputError(
-                    f"the feeder has no bus {bus}, for its {label(net, table, index)}."
-                )
+        _check_table(net, table, names)
     lines = _in_service(net, "line")
     ohm = lines["length_km"] * np.hypot(lines["r_ohm_per_km"], lines["x_ohm_per_km"])
-    for index in lines.index[~(ohm > 0)]:
-        raise InputError(f"the feeder's {label(net, 'line', index)} has no impedance.")
+    _refuse(net, "line", lines.index[~(ohm > 0)], "has no impedance.")
     loads = _in_service(net, "load")
-    for index in loads.index[loads.filter(like="const_").fillna(0).any(axis=1)]:
-        raise InputError(
-            f"the feeder's {label(net, 'load', index)} depends on the voltage. "
-            "Only loads of constant power are modelled."
-        )
-    for cost in net.pwl_cost[net.pwl_cost["et"].isin(["gen", "sgen"])].itertuples():
-        name = label(net, cost.et, cost.element)
-        raise InputError(f"the feeder's {name} has a piecewise cost. Give it a polynomial one.")
+    _refuse(
+        net,
+        "load",
+        loads.index[loads.filter(like="const_").fillna(0).any(axis=1)],
+        "depends on the voltage. Only loads of constant power are modelled.",
+    )
+    for table in ("gen", "sgen"):
+        piecewise = pd.Index(net.pwl_cost["element"][net.pwl_cost["et"] == table])
+        _refuse(net, table, piecewise, "has a piecewise cost. Give it a polynomial one.")
+
+
+def _check_table(net: pp.pandapowerNet, table: str, numbers: Sequence[str]) -> None:
+    if len(repeats := net[table].index[net[table].index.duplicated()]):
+        raise InputError(f"the feeder has more than one {table} {repeats[0]}.")
+    if missing := {"name", "in_service", *numbers}.difference(net[table].columns):
+        raise InputError(f"the feeder's {table} table has no column {min(missing)}.")
+    rows = _in_service(net, table)
+    for name in numbers:
+        is_valid = np.isfinite(column(rows, name, np.nan))
+        _refuse(net, table, rows.index[~is_valid], f"has no valid {name}.")
+    for name in rows.columns.intersection(BUS_COLUMNS):
+        if len(unknown := rows[name][~rows[name].isin(net.bus.index)]):
+            element = label(net, table, unknown.index[0])
+            raise InputError(f"the feeder has no bus {unknown.iloc[0]}, for its {element}.")
+
+
+def _refuse(net: pp.pandapowerNet, table: str, faulty: pd.Index, fault: str) -> None:
+    """Name the first of the `faulty` elements, if there is one."""
+    if len(faulty):
+        raise InputError(f"the feeder's {label(net, table, faulty[0])} {fault}")
 
 
 def settle_generators(net: pp.pandapowerNet, dispatch: bool, notes: list[str]) -> None:
@@ -140,7 +150,8 @@ def set_limits(
         if table == "bus" and given is None and (count := int((own == unset).sum())):
             notes.append(f"{count:,} buses have no {name} of their own: {usual} pu is assumed.")
         net[table][name] = own.replace(unset, usual) if given is None else float(given)
-    for index in net.bus.index[net.bus["min_vm_pu"] > net.bus["max_vm_pu"]]:
+    if len(bad := net.bus.index[net.bus["min_vm_pu"] > net.bus["max_vm_pu"]]):
+        index = bad[0]
         raise InputError(f"the voltage limits of {label(net, 'bus', index)} cross each other.")
 
 

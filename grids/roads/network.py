@@ -119,8 +119,8 @@ class Roads:
         self.links = Links(*np.array(pairs, np.int64).reshape(-1, 2).T.copy())
         self.link_km, self.link_h = self.link_values("length_km"), self.link_values("time_h")
         for name, values in (("length_km", self.link_km), ("time_h", self.link_h)):
-            for link in np.flatnonzero(~(np.isfinite(values) & (values >= 0))):
-                a, b = (self.labels[end[link]] for end in self.links)
+            if len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
+                a, b = (self.labels[end[bad[0]]] for end in self.links)
                 raise InputError(f"the road from {a} to {b} needs a {name} of 0 or more.")
         routes = fastest_routes(len(self), self.links, self.link_h, self.link_km)
         self.time_h, self.distance_km, self.next_node = routes

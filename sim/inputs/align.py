@@ -1,12 +1,17 @@
 """A file's series on the steps of a study."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
 from ...grids.common.arrays import Floats, Ints
 from ...grids.common.errors import InputError
+from ...grids.common.steps import STEP_H
 from .timeline import usual_step
 
+STEP = pd.Timedelta(hours=STEP_H)
+A_MONDAY = datetime.date(2024, 1, 1)  # the first day, where nothing gives a date
 HOUR_NS = 3_600 * 10**9
 
 
@@ -43,7 +48,8 @@ def on_steps(
     owner = np.repeat(np.arange(len(left)), count)
     row = np.arange(len(owner)) - np.repeat(np.cumsum(count) - count - first, count)
     share = (np.minimum(end[row], right[owner]) - np.maximum(begin[row], left[owner])) / step.value
-    for missing in starts[np.bincount(owner, share, len(left)) < 1 - 1e-9][:1]:
+    if len(bad := starts[np.bincount(owner, share, len(left)) < 1 - 1e-9]):
+        missing = bad[0]
         since, until = covered_span(series)
         span = f"{since:%Y-%m-%d %H:%M} to {until:%Y-%m-%d %H:%M}"
         if not since <= missing <= until - step:

@@ -40,7 +40,8 @@ def inspect(path: Path, reading: Reading, kind: str | None = None) -> Facts:
     if kind not in KINDS:
         raise InputError(f"unknown kind {kind!r}. {did_you_mean(kind, KINDS)}")
     given = {name for name in OPTIONS if getattr(reading, name) is not None} | set(reading.columns)
-    for name in sorted(given - set(TAKES.get(kind, ()))):
+    if unused := given - set(TAKES.get(kind, ())):
+        name = min(unused)
         option = f"--column {name}" if name in reading.columns else f"--{name.replace('_', '-')}"
         raise InputError(f"{path} is of the kind {kind!r}, which takes no {option}. See --kind.")
     return {"Kind": kind, **KINDS[kind](path, reading)}
@@ -129,7 +130,8 @@ def _series(series: pd.Series, unit: str) -> Facts:
     if isinstance(series.index, pd.DatetimeIndex):
         step = usual_step(series.index)
         gaps = int((series.index.to_series().diff() > step).sum())
-        facts["Step"] = f"{step.total_seconds() / 60:g} minutes" + f"; {gaps:,} longer" * bool(gaps)
+        longer = f"; {gaps:,} longer" if gaps else ""
+        facts["Step"] = f"{step.total_seconds() / 60:g} minutes{longer}"
         facts |= _when(*covered_span(series))
     return facts | _how_read(series.attrs)
 

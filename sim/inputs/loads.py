@@ -48,7 +48,8 @@ def read_base_load(
     if unit is None:
         source.refuse(f"{name!r} gives no unit. Put one in the header, such as power_kw.")
     in_cells = source.table[name].str.lower().str.extract(r"([km]?wh?)$")[0].dropna()
-    for row in in_cells.index[in_cells != unit][:1]:
+    if len(bad := in_cells.index[in_cells != unit]):
+        row = bad[0]
         source.refuse(f"{source.table[name][row]!r} is not in the unit of its column.", row)
     values = source.numbers(name).to_frame("power_kw") * KILO[unit.removesuffix("h")]
     power_kw = in_order(source, interval_starts(source, timezone), values, "load")["power_kw"]
@@ -74,7 +75,8 @@ def read_shapes(
     if not names:
         source.refuse("it has no column of factors beside its times.")
     values = pd.DataFrame({name: source.numbers(name) for name in names})
-    for name in values.columns[(values < 0).any()]:
+    if len(bad := values.columns[(values < 0).any()]):
+        name = bad[0]
         source.refuse(f"{name!r} has a factor below 0.", values[name].idxmin())
     if date_columns(source):
         shapes = in_order(source, interval_starts(source, timezone), values, "factor")

@@ -20,7 +20,7 @@ NOT_A_VALUE = r"\b(id|ptid|index|version|nbr|group|pos|code|column)\b|id$"
 NODE = r"node|name|zone|location|region|area|hub|point|bus|gebiet|knoten|noeud|ptid"
 CENTS = r"\b(c|ct|cts|cents?|centimes?|p|pence|ore|rp)\b|¢"
 WITH_VAT = r"\b(vat|mwst|ttc|brutto)\b"
-LEAST_PER_MWH = 2  # prices that all lie below are more likely per kWh
+MIN_PER_MWH = 2  # prices that all lie below are more likely per kWh
 UNITS = {"per-mwh": 1.0, "per-kwh": 1000.0, "cents-per-kwh": 10.0}
 
 
@@ -96,7 +96,7 @@ def price_unit(source: Source, name: str, unit: str | None) -> tuple[float, str]
     if unit is None and says(name, WITH_VAT):
         source.refuse(f"{name!r} is a retail price with no unit. Give one with --price-unit.")
     is_known = says(name, r"^price$|\bl?b?mp\b|rrp") or source.matching("lmp")
-    if unit is None and (not is_known or 0 < source.numbers(name).abs().max() < LEAST_PER_MWH):
+    if unit is None and (not is_known or 0 < source.numbers(name).abs().max() < MIN_PER_MWH):
         source.notes.append(f"{name!r} gives no unit, and was read as per MWh. See --price-unit.")
     return UNITS[unit or "per-mwh"], unit or "per-mwh"
 

@@ -28,7 +28,8 @@ class Reading:
     node: str | None = None
 
     def __post_init__(self) -> None:
-        for role in self.columns.keys() - ROLES:
+        if unknown := self.columns.keys() - ROLES:
+            role = min(unknown)
             raise InputError(f"{role!r} is no role of a column. {did_you_mean(role, ROLES)}")
 
     def sessions(self, path: str | Path) -> pd.DataFrame:

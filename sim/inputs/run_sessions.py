@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...grids.common.errors import InputError
-from ..scenario.clock import A_MONDAY, STEP
+from .align import A_MONDAY, STEP
 from .source import Source
 from .table import read_table
 

@@ -53,8 +53,8 @@ STATION = (
 ROLES = (*ENDS, "arrival_time", "departure_time", "duration", "energy_kwh", *OPTIONAL, "station")
 PRIORITY_WORDS = {"high": "4", "mid": "2", "medium": "2", "normal": "2", "low": "0"}
 ENERGY_UNITS = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
-MOST_USUAL_KWH = 200
-MOST_USUAL_KW = 1500
+MAX_USUAL_KWH = 200
+MAX_USUAL_KW = 1500
 LONGEST_STAY = pd.Timedelta(days=366)
 
 
@@ -94,7 +94,7 @@ def read_sessions(
             if (
                 role == "max_kw"
                 and not says(name, "w$")
-                and _mostly_above(table[role], MOST_USUAL_KW)
+                and _mostly_above(table[role], MAX_USUAL_KW)
             ):
                 source.refuse(f"{name!r} gives no unit. Put kW or W in the header.")
             source.drop(table[role].isna() & ~source.table[name].isin(BLANKS), f"no valid {role}")
@@ -261,7 +261,7 @@ def _energy_kwh(source: Source, unit: str | None) -> tuple[pd.Series, str]:
         (u for text in texts for u in ENERGY_UNITS if says(text, rf"\b{u}\b")), None
     )
     if unit is None:
-        if _mostly_above(values, MOST_USUAL_KWH):
+        if _mostly_above(values, MAX_USUAL_KWH):
             source.refuse(f"{name!r} gives no unit. Say which with --energy-unit kwh or wh.")
         source.notes.append(f"{name!r} gives no unit, and was read as kWh. See --energy-unit.")
     unit = (unit or "kwh").lower()

@@ -138,7 +138,8 @@ class Source:
 
     def report(self, **more: Any) -> dict[str, Any]:
         """How the file was read, for the result's `attrs`."""
-        for role in self.given.keys() - self.used.keys():
+        if unused := self.given.keys() - self.used.keys():
+            role = min(unused)
             self.refuse(f"{self.given[role]!r} is not needed. Leave out --column {role}.")
         notes = list(dict.fromkeys(self.notes))
         return {"notes": notes, "dropped": self.dropped, "columns": self.used, **more}

@@ -16,7 +16,7 @@ from .stamps import clock_seconds, holds_clock_times
 from .timeline import ENDING, HOUR, date_columns, join_dates
 
 ROLES = ("hour", "price")
-MOST_BYTES = 100_000  # a larger file is no table of 24 hours
+MAX_BYTES = 100_000  # a larger file is no table of 24 hours
 
 
 def is_tariff(name_or_path: str | Path, columns: Mapping[str, str] | None = None) -> bool:
@@ -24,7 +24,7 @@ def is_tariff(name_or_path: str | Path, columns: Mapping[str, str] | None = None
     path = Path(name_or_path)
     if _is_name(name_or_path):
         return True
-    if not path.is_file() or path.stat().st_size > MOST_BYTES:
+    if not path.is_file() or path.stat().st_size > MAX_BYTES:
         return False
     source = Source(path, ())
     join_dates(source)
@@ -102,13 +102,14 @@ def by_hour(source: Source, values: pd.DataFrame) -> pd.DataFrame:
     assert name is not None
     is_clock = holds_clock_times(source, name)
     hour = clock_seconds(source.table[name]) / 3600 if is_clock else source.numbers(name)
-    for row in values.index[values.isna().any(axis=1) | hour.isna()]:
-        source.refuse("a cell holds no number.", row)
+    if len(bad := values.index[values.isna().any(axis=1) | hour.isna()]):
+        source.refuse("a cell holds no number.", bad[0])
     if hour.min() == 1 and hour.max() == 24:
         hour -= 1
     elif says(name, ENDING) and not source.table[name].str.contains("[-–]").any():
         hour = hour.replace(0, 24) - 1
-    for row in hour.index[hour.duplicated() | ~hour.isin(range(24))]:
+    if len(bad := hour.index[hour.duplicated() | ~hour.isin(range(24))]):
+        row = bad[0]
         source.refuse(
             f"hour {source.table[name][row]} is given twice, or is not one of the 24.", row
         )

@@ -217,7 +217,8 @@ def in_order(source: Source, starts: pd.Series, values: pd.DataFrame, what: str)
         rows = pd.concat([starts[kept], values.loc[kept]], axis=1, ignore_index=True)
         source.drop(rows.duplicated(), "a copy of an earlier row")
     starts = starts[source.table.index]
-    for row, time in starts[starts.duplicated()].iloc[:1].items():
+    if len(repeats := starts[starts.duplicated()]):
+        row, time = repeats.index[0], repeats.iloc[0]
         fix = "If the clocks change then, give the zone with --timezone (prices.timezone)."
         source.refuse(f"a second {what} for {time}. {fix if time.tz is None else ''}".strip(), row)
     return values.loc[starts.index].set_axis(pd.DatetimeIndex(starts, name="time")).sort_index()

@@ -61,6 +61,7 @@ def _column(source: Source, role: str) -> pd.Series:
     cells = source.table[name] = source.table[name].str.rstrip("% ")
     values = source.numbers(name) * (1e-3 if says(name, r"\bwh?\b") else 1.0)
     is_valid = (values >= 0) if role in MAY_BE_ZERO else (values > 0)
-    for row in values.index[~is_valid & ((cells != "") | (role in NEEDED))]:
+    if len(bad := values.index[~is_valid & ((cells != "") | (role in NEEDED))]):
+        row = bad[0]
         source.refuse(f"{cells[row]!r} is no valid {role}.", row)
     return values

@@ -18,7 +18,7 @@ from .jang_complex import HEAD_START_H, Complex
 from .rows import row
 
 VEHICLES = 1000
-MOST_VEHICLES = 3000  # where the search for the largest fleet ends
+MAX_VEHICLES = 3000  # where the search for the largest fleet ends
 CONTRACT_KW, TIGHT_KW, TOO_TIGHT_KW = 5000, 4550, 4500
 CONTRACTS_KW = (4400, 4450, TOO_TIGHT_KW, TIGHT_KW, 4600, 4700, 4800, 4900, CONTRACT_KW)
 STRATEGIES = ("asap", "random", "peak", "payment")
@@ -42,7 +42,7 @@ def reproduce(
 ) -> Results:
     """Run the four strategies under each contract, and find the largest fleet that each holds."""
     place = assumptions or Complex()
-    everyone = place.sessions(MOST_VEHICLES, DAYS, np.random.default_rng([seed, 0]))
+    everyone = place.sessions(MAX_VEHICLES, DAYS, np.random.default_rng([seed, 0]))
 
     def fleet_of(vehicles: int) -> Sessions:
         return everyone[: vehicles * DAYS]
@@ -54,7 +54,7 @@ def reproduce(
             site, rng = place.site(DAYS, contract_kw), np.random.default_rng([seed, 1])
             held = np.nan
             if contract_kw in (TIGHT_KW, CONTRACT_KW):
-                held = vehicles_held(strategy, fleet_of, site, rng, at_most=MOST_VEHICLES)
+                held = vehicles_held(strategy, fleet_of, site, rng, at_most=MAX_VEHICLES)
             schedule = schedule_sessions(strategy, fleet_of(VEHICLES), site, rng)
             case = {"strategy": name, "contract_kw": contract_kw}
             cases.append(case | _measure(schedule, site, place) | {"vehicles_held": held})

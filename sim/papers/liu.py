@@ -16,8 +16,8 @@ NOTES = (
     "A bill falls without end if all rates fall, so the day's mean rate is held at 0.78 of the "
     "flat rate or more, which is the mean of the paper's tiers. The owners' saving is revenue that "
     "the utility loses.",
-    "The charging peak is a third aim here, beside the paper's bill and variance. Each share of "
-    "owners has its own search and compromise, so the sweep need not fall steadily.",
+    "The charging peak is a third objective here, beside the paper's bill and variance. Each "
+    "share of owners has its own search and compromise, so the sweep need not fall steadily.",
 )
 
 

@@ -1,6 +1,6 @@
 """The fleets and the site of Seo et al. Their figures lack numbers, so most values are assumed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ...agents.charging.models import paper_models
 from ...agents.charging.sessions import Sessions
 from ...agents.charging.site import CONTRACT_FLOOR, Site
 from ...agents.tariffs.named import TARIFFS
-from ...grids.common.arrays import Floats
+from ...agents.travel.stays import DailyStays
 from ...grids.common.steps import STEP_H, STEPS_PER_DAY
 
 
@@ -16,9 +16,7 @@ from ...grids.common.steps import STEP_H, STEPS_PER_DAY
 class Assumptions:
     """What the paper does not give. Money is in KRW."""
 
-    plug_in_h: tuple[tuple[float, float], ...] = ((8.5, 2.0), (16.0, 3.0))  # mean, deviation
-    mean_stay_h: float = 7.5
-    stay_shape: float = 3.0  # of a gamma distribution
+    stays: DailyStays = field(default_factory=DailyStays)
     arrival_soc: tuple[float, float] = (0.2, 0.7)
     target_soc: float = 0.9
     min_soc: float = 0.1
@@ -30,13 +28,6 @@ class Assumptions:
     contract_kw: float = 10.0  # a vehicle
     past_peak_kw: float = 0.0  # a vehicle
 
-    def stays(self, vehicles: int, rng: np.random.Generator, steps: int) -> tuple[Floats, Floats]:
-        """The steps of a day's arrivals and departures. A stay that outlasts `steps` ends there."""
-        mean_h, deviation_h = rng.choice(np.array(self.plug_in_h), vehicles).T
-        arrival = np.floor(rng.normal(mean_h, deviation_h) / STEP_H) % STEPS_PER_DAY
-        stay_h = rng.gamma(self.stay_shape, self.mean_stay_h / self.stay_shape, vehicles)
-        return arrival, np.minimum(arrival + np.ceil(stay_h / STEP_H), steps)
-
     def fleet(
         self, vehicles: int, rng: np.random.Generator, *, steps: int = STEPS_PER_DAY
     ) -> Sessions:
@@ -45,7 +36,7 @@ class Assumptions:
         capacity_kwh = rng.choice(models.capacity_kwh, vehicles, p=models.share)
         soc = rng.uniform(*self.arrival_soc, vehicles)
         return Sessions.of(
-            *self.stays(vehicles, rng, steps),
+            *self.stays.draw(vehicles, rng, steps),
             (self.target_soc - soc) * capacity_kwh,
             self.charger_kw,
             discharge_kw=self.charger_kw,

@@ -1,20 +1,16 @@
 """The report of `gridlane compare`: how do the cases differ, and is it more than chance?"""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
+from ..results.results import Results
 from ..studies.compare import METRICS
 from .charts import chart
 from .page import Chart, Fact, Page, Section, shown
 
-if TYPE_CHECKING:
-    from ..results.results import Results
-
-MOST_CASES = 60  # in a chart
+MAX_CASES = 60  # in a chart
 
 
-def page(results: "Results") -> Page:
+def page(results: Results) -> Page:
     summary = results.summary
     headline = [Fact("Cases", summary["cases"]), Fact("Baseline", summary["baseline"])]
     if summary["cases"] == 2:
@@ -61,7 +57,7 @@ def _with_margin(mean: float, high: float) -> str:
 
 
 def _intervals(rows: pd.DataFrame, title: str, first: int) -> Chart:
-    rows = rows.head(MOST_CASES)
+    rows = rows.head(MAX_CASES)
     trace = {
         "type": "scatter",
         "mode": "markers",
@@ -74,7 +70,7 @@ def _intervals(rows: pd.DataFrame, title: str, first: int) -> Chart:
     axis = {"type": "category", "autorange": "reversed"}
     # Unless its range is set, an axis with one point runs from 1 below it to 1 above.
     ends = pd.concat(
-        [rows["mean"], rows["low"], rows["high"], pd.Series([0] * (first > 1), dtype=float)]
+        [rows["mean"], rows["low"], rows["high"], pd.Series([0] if first > 1 else [], dtype=float)]
     )
     spare = (ends.max() - ends.min() or abs(ends.max()) or 1.0) / 10
     span = {"range": [ends.min() - spare, ends.max() + spare]}

@@ -1,12 +1,8 @@
 """The report of `gridlane hosting`: how many vehicles fit, and where does the feeder give?"""
 
-from typing import TYPE_CHECKING
-
+from ..results.results import Results
 from .charts import points
 from .page import Fact, Page, Section
-
-if TYPE_CHECKING:
-    from ..results.results import Results
 
 COLUMNS = {
     "vehicles": "Vehicles",
@@ -20,7 +16,7 @@ COLUMNS = {
 }
 
 
-def page(results: "Results") -> Page:
+def page(results: Results) -> Page:
     summary, hour = results.summary, results.summary["limited_at_hour"]
     headline = [
         Fact("Hosting capacity", summary["vehicles"], "vehicles"),

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..results.results import Results
+
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-    from ..results.results import Results
-
 Chart = dict[str, Any]  # a Plotly figure as plain data, which is far quicker to build
-MOST_ROWS = 300
+MAX_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -54,21 +54,21 @@ class Page:
     sections: Iterable[Section]
 
 
-def page_of(results: "Results") -> Page:
+def page_of(results: Results) -> Page:
     """The page of `results`, from the module that is named after its command."""
     name = results.summary["command"].replace(" ", "_").replace("-", "_")
     page: Page = importlib.import_module(f".{name}", __package__).page(results)
     return page
 
 
-def figures_of(results: "Results") -> "dict[str, Figure]":
+def figures_of(results: Results) -> "dict[str, Figure]":
     from plotly.graph_objects import Figure
 
     charts = [each for section in page_of(results).sections for each in section.charts.items()]
     return {key: Figure(_with_slider(chart)) for key, chart in charts}
 
 
-def report_html(results: "Results") -> str:
+def report_html(results: Results) -> str:
     import jinja2
 
     environment = jinja2.Environment(
@@ -77,7 +77,7 @@ def report_html(results: "Results") -> str:
     environment.filters.update(shown=shown, as_json=_as_json)
     library = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     return environment.get_template("report.html").render(
-        page=page_of(results), summary=results.summary, library=library, most_rows=MOST_ROWS
+        page=page_of(results), summary=results.summary, library=library, max_rows=MAX_ROWS
     )
 
 

@@ -1,18 +1,15 @@
 """The report of `gridlane reproduce`."""
 
 import importlib
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ..papers.catalog import PAPERS
+from ..results.results import Results
 from .page import Page, Section
 
-if TYPE_CHECKING:
-    from ..results.results import Results
 
-
-def page(results: "Results") -> Page:
+def page(results: Results) -> Page:
     paper = results.summary["paper"]
     rows = pd.DataFrame(results.summary["rows"]).rename(columns=str.capitalize)
     text = "No assumption was tuned to meet the paper's figures, unless its note says so."

@@ -1,21 +1,18 @@
 """The report of `gridlane schedule`: what does control save, and who goes short?"""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..results.results import Results
 from .charts import lines
 from .page import Fact, Page, Section
 from .site_load import HOUR_TITLE, around_peak, mean_day, power_chart
 
-if TYPE_CHECKING:
-    from ..results.results import Results
-
-MOST_LEVELS = 10  # of priority; more are grouped
+MAX_LEVELS = 10  # of priority; more are grouped
 
 
-def page(results: "Results") -> Page:
+def page(results: Results) -> Page:
     summary = results.summary
     headline = [
         Fact("Energy served", summary["energy_kwh"], "kWh"),
@@ -35,7 +32,7 @@ def page(results: "Results") -> Page:
     return Page(title, headline, _sections(results))
 
 
-def _sections(results: "Results") -> Iterator[Section]:
+def _sections(results: Results) -> Iterator[Section]:
     summary, load = results.summary, results.load
 
     def series(table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -72,8 +69,8 @@ def _sections(results: "Results") -> Iterator[Section]:
 
 def _by_priority(sessions: pd.DataFrame) -> Section:
     level = sessions["priority"]
-    if level.nunique() > MOST_LEVELS:
-        level = pd.qcut(level, MOST_LEVELS, duplicates="drop")
+    if level.nunique() > MAX_LEVELS:
+        level = pd.qcut(level, MAX_LEVELS, duplicates="drop")
     groups = sessions.groupby(level, observed=True)
     table = pd.DataFrame(
         {

@@ -1,16 +1,13 @@
 """The report of `gridlane tariff capacity`: which hours lower the peak, and who pays for it?"""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..results.results import Results
 from .charts import points
 from .page import Chart, Fact, Page, Section
 from .site_load import around_peak, before_and_after, power_chart, tariff_chart
-
-if TYPE_CHECKING:
-    from ..results.results import Results
 
 TIES_COLUMNS = {
     "case": "Station",
@@ -29,14 +26,14 @@ HEADLINE = (
 )
 
 
-def page(results: "Results") -> Page:
+def page(results: Results) -> Page:
     summary = results.summary
     headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE if key in summary]
     title = f"Time-of-use hours for {summary['sessions']:,} sessions"
     return Page(title, headline, _sections(results))
 
 
-def _sections(results: "Results") -> Iterator[Section]:
+def _sections(results: Results) -> Iterator[Section]:
     near = around_peak(results.load, results.load["ev_before_kw"])
     yield Section(
         "tariff",

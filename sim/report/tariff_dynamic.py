@@ -1,16 +1,13 @@
 """The report of `gridlane tariff dynamic`: which tiers flatten the load, and who pays for it?"""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..results.results import Results
 from .charts import points
 from .page import Fact, Page, Section
 from .site_load import HOUR_TITLE, before_and_after, power_chart, tariff_chart
-
-if TYPE_CHECKING:
-    from ..results.results import Results
 
 HEADLINE = (
     ("Charging peak", "ev_peak_kw", "kW"),
@@ -20,7 +17,7 @@ HEADLINE = (
 )
 
 
-def page(results: "Results") -> Page:
+def page(results: Results) -> Page:
     summary = results.summary
     headline = [
         Fact(label, summary[key], f"{unit} ({summary[key] / before - 1:+.1%})".strip())
@@ -50,5 +47,5 @@ def sections(hours: pd.DataFrame, day: pd.DataFrame, front: pd.DataFrame) -> Ite
             ("mean_day_peak_kw", "Charging peak (kW)"),
         )
     ]
-    text = "No candidate beats these on all three aims. The compromise weighs the aims equally."
+    text = "No candidate beats these on all three objectives. The compromise weighs them equally."
     yield Section("front", "The choices", text, charts[0], beside={"front_peak": charts[1]})

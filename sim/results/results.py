@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..report.page import figures_of
 from .storage import FORMAT, ResultWriter, plain, read_folder
 from .tables import StoredTables, rows_between
 
@@ -55,7 +54,14 @@ class Results:
 
     def figures(self) -> "dict[str, Figure]":
         """The report's charts, as Plotly figures."""
+        from ..report.page import figures_of
+
         return figures_of(self)
+
+    def _report_html(self) -> str:
+        from ..report.page import report_html
+
+        return report_html(self)
 
     def save(self, out: str | Path, *, format: str = "parquet", force: bool = False) -> Path:
         """Write the result folder, whole or not at all. `force` replaces earlier results."""

@@ -10,16 +10,12 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Protocol, Self
 
 import pandas as pd
 
 from ...grids.common.errors import InputError
-from ..report.page import report_html
 from .tables import StoredTables, TableWriter
-
-if TYPE_CHECKING:
-    from .results import Results
 
 FORMAT = 1
 TABLE_FORMATS = ("parquet", "csv")
@@ -28,6 +24,16 @@ EVALUATION = "evaluation.json"  # added to a policy's folder later
 STAGING = ".gridlane-"
 NOT_CONTENT = (STAGING, ".DS_Store", "Thumbs.db")
 DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
+
+
+class Storable(Protocol):
+    """What a result folder is written from."""
+
+    summary: dict[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+    files: dict[str, str]
+
+    def _report_html(self) -> str: ...
 
 
 def check_output(
@@ -100,7 +106,7 @@ class ResultWriter:
             self._tables[name] = TableWriter(self.staging / f"{name}.{self._format}")
         self._tables[name].append(frame)
 
-    def finish(self, results: "Results") -> None:
+    def finish(self, results: Storable) -> None:
         """Add what `results` holds, draw the report, and move all into the folder."""
         streamed = bool(self._tables)
         for name, frame in results.tables.items():
@@ -118,7 +124,7 @@ class ResultWriter:
         aside = self._make_way([name for name in [*names, SUMMARY] if name not in old], results)
         if streamed:
             results.tables = StoredTables(self.staging, tables)
-        (self.staging / REPORT).write_text(report_html(results), encoding="utf-8")
+        (self.staging / REPORT).write_text(results._report_html(), encoding="utf-8")
         contents = {"files": names, "texts": list(results.files), "tables": tables}
         text = json.dumps(plain(results.summary) | {"contents": contents}, indent=2)
         (self.staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
@@ -126,7 +132,7 @@ class ResultWriter:
         if streamed:
             results.tables = StoredTables(self._out.resolve(), tables)
 
-    def _make_way(self, names: Collection[str], results: "Results") -> list[tuple[Path, Path]]:
+    def _make_way(self, names: Collection[str], results: Storable) -> list[tuple[Path, Path]]:
         """New names for the user's own files that have the name of a result, with a warning."""
         moves = []
         for path in filter(os.path.lexists, (self._out / name for name in names)):
@@ -202,7 +208,7 @@ def _own_files(folder: Path) -> list[str]:
     """What Gridlane wrote in a result folder. Nothing, in any other folder."""
     try:
         summary = _read_summary(folder)
-        later = [EVALUATION] * (summary["command"] == "train")
+        later = [EVALUATION] if summary["command"] == "train" else []
         return [SUMMARY, *summary["contents"]["files"], *later]
     except DAMAGE:
         return []

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...grids.common.steps import STEP_H
+from ...grids.feeder.readers.net_json import net_json
 from ..scenario.file import scenario_toml
 from ..scenario.world import World
 from .maps import map_tables
@@ -54,7 +55,10 @@ class Summary:
             "notes": [*world.notes, *self._inflation_notes()],
         }
         scenario = world.scenario.model_copy(update={"seed": self._seed})
-        files = {"scenario.toml": scenario_toml(scenario), "feeder.json": world.feeder.to_json()}
+        files = {
+            "scenario.toml": scenario_toml(scenario),
+            "feeder.json": net_json(world.feeder.net),
+        }
         return Results("run", summary, tables | map_tables(world), seed=self._seed, files=files)
 
     def _figures(self, system: pd.DataFrame) -> dict[str, Any]:
@@ -139,4 +143,6 @@ def _warnings(figures: dict[str, Any], system: pd.DataFrame, roadside_charges: i
 
 def _named(steps: list[int]) -> str:
     more = f" and {len(steps) - NAMED_STEPS:,} more" if len(steps) > NAMED_STEPS else ""
-    return f"step{'s' * (len(steps) > 1)} {', '.join(map(str, steps[:NAMED_STEPS]))}{more}"
+    return (
+        f"{'steps' if len(steps) > 1 else 'step'} {', '.join(map(str, steps[:NAMED_STEPS]))}{more}"
+    )

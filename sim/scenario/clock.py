@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...grids.common.arrays import Floats, Ints
-from ...grids.common.steps import STEP_H, STEPS_PER_DAY
+from ...grids.common.steps import STEPS_PER_DAY
+from ..inputs.align import STEP
 
-STEP = pd.Timedelta(hours=STEP_H)
-A_MONDAY = datetime.date(2024, 1, 1)  # the first day, where nothing gives a date
 SPARE_DAYS = 5  # past the last day, so that every stay can be drawn and planned to its end
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError
 from ...grids.common.steps import STEPS_PER_DAY
-from ..inputs.align import on_steps
-from .clock import STEP
+from ..inputs.align import STEP, on_steps
 from .series import read_lmps
 from .settings import PriceSettings
 

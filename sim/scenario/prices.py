@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError
-from ..inputs.align import on_steps
-from .clock import STEP, Clock
+from ..inputs.align import STEP, on_steps
+from .clock import Clock
 
 
 class Market:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...grids.common.default_day import default_day
-from ..inputs.align import covered_span
+from ..inputs.align import A_MONDAY, covered_span
 from ..inputs.loads import read_shapes
 from ..inputs.prices import read_prices
 from ..inputs.tariffs import hourly_prices
 from ..inputs.zones import zone_named
-from .clock import A_MONDAY, Clock
+from .clock import Clock
 from .prices import Market
 from .settings import BUILT_IN, PriceSettings, Scenario
 

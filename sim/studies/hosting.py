@@ -15,7 +15,7 @@ from ..scenario.file import as_scenario, override, scenario_toml
 from ..scenario.settings import MAX_VEHICLES, Scenario
 from ..scenario.world import World
 
-MOST_UNSERVED = 0.01
+MAX_UNSERVED = 0.01
 ROUNDING_MW = 1e-6
 FIRST_GUESS_PER_MW = 320  # every car of the area, by the count of Cha et al.
 USUAL_TRIALS = 20  # for the progress bar
@@ -41,7 +41,7 @@ class Trial:
 
     @property
     def passes(self) -> bool:
-        is_served = self.unserved_share <= MOST_UNSERVED and self.shed_mwh <= ROUNDING_MW
+        is_served = self.unserved_share <= MAX_UNSERVED and self.shed_mwh <= ROUNDING_MW
         return is_served and not self.hours_over_limit  # as after a failed OPF
 
 
@@ -160,7 +160,9 @@ def _for_planning(scenario: Scenario) -> tuple[Scenario, list[str]]:
     if scenario.stations.fast_chargers is not None:
         scenario.stations.fast_chargers = None
         notes.append("Fast chargers grow with the fleet here, so that queues hide no load.")
-    return scenario, [f"Planning settings: {', '.join(changes)}."] * bool(changes) + notes
+    if changes:
+        notes.insert(0, f"Planning settings: {', '.join(changes)}.")
+    return scenario, notes
 
 
 def _run(scenario: Scenario, vehicles: int, seed: int) -> Trial:
@@ -184,7 +186,8 @@ def _run(scenario: Scenario, vehicles: int, seed: int) -> Trial:
 
 def _worst_limit(system: pd.DataFrame) -> tuple[str, float]:
     """The element behind the most withheld power, and the hour at which it withheld the most."""
-    for step in system[system["violations"] != ""].head(1).itertuples():
+    if len(broken := system[system["violations"] != ""]):
+        step = broken.iloc[0]
         return step.violations.partition("; ")[0], step.time.hour + step.time.minute / 60
     bound = system[system["binding"] != ""]
     if bound.empty:

@@ -18,10 +18,10 @@ from ...grids.common.errors import InputError, check_number
 from ...grids.common.progress import Progress
 from ..inputs.tariffs import read_prices_or_tariff
 from ..results.results import Results
-from .session_log import Log, SessionsLike
+from .session_log import SessionLog, SessionsLike
 
 SHUFFLES = 5
-MOST_COPIES = 32  # of the log, in the search for the most sessions that fit
+MAX_COPIES = 32  # of the log, in the search for the most sessions that fit
 
 
 def schedule(
@@ -74,7 +74,7 @@ def schedule(
     if capacity and limit_kw is None:
         raise InputError("--capacity needs the limit that the sessions must fit under: --limit-kw.")
     control = make_strategy(strategy) if isinstance(strategy, str) else strategy
-    log = Log.of(
+    log = SessionLog.of(
         sessions,
         max_kw=max_kw,
         step_minutes=step_minutes,
@@ -128,7 +128,7 @@ def schedule(
     return Results("schedule", summary, tables, seed=seed)
 
 
-def _session_table(log: Log, found: Schedule, site: Site, km_per_kwh: float) -> pd.DataFrame:
+def _session_table(log: SessionLog, found: Schedule, site: Site, km_per_kwh: float) -> pd.DataFrame:
     sessions = log.sessions
     has_battery = log.table.reindex(columns=["capacity_kwh"])["capacity_kwh"].notna()
     return log.table.filter(["arrival", "departure", "station"]).assign(
@@ -147,13 +147,13 @@ def _session_table(log: Log, found: Schedule, site: Site, km_per_kwh: float) -> 
 
 
 def _most_held(
-    control: Strategy, log: Log, site: Site, seed: int, receding: bool
+    control: Strategy, log: SessionLog, site: Site, seed: int, receding: bool
 ) -> dict[str, float]:
     """Smaller fleets are a random part of the log, and larger ones repeat it."""
     rng, size = np.random.default_rng(seed), len(log.sessions)
 
     def search() -> int:
-        rows = np.tile(rng.permutation(size), MOST_COPIES)
+        rows = np.tile(rng.permutation(size), MAX_COPIES)
 
         def fleet_of(count: int) -> Sessions:
             return replace(log.sessions[rows[:count]], id=np.arange(count))
@@ -167,10 +167,8 @@ def _most_held(
             f"The limit holds only a part of the log, and it matters which: {SHUFFLES} random "
             f"orders gave {found[0]:,} to {found[-1]:,} sessions. The figure is their median."
         )
-    elif found[0] == MOST_COPIES * size:
-        log.notes.append(
-            f"The search ends at {MOST_COPIES} times the log; the limit may hold more."
-        )
+    elif found[0] == MAX_COPIES * size:
+        log.notes.append(f"The search ends at {MAX_COPIES} times the log; the limit may hold more.")
     held = found[len(found) // 2]
     return {"sessions_held": held, "times_the_log_held": held / size}
 

@@ -12,21 +12,20 @@ from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import Site
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError, check_number
-from ..inputs.align import on_steps
+from ..inputs.align import A_MONDAY, STEP, on_steps
 from ..inputs.loads import read_base_load
 from ..inputs.sessions import faults, read_sessions
 from ..inputs.timeline import AN_HOUR
-from ..scenario.clock import A_MONDAY, STEP
 from .session_steps import Timeline
 
 USUAL_KW = 7.2
-LEAST_EFFICIENCY = 0.01
+MIN_EFFICIENCY = 0.01
 
 SessionsLike: TypeAlias = str | Path | pd.DataFrame
 
 
 @dataclass(frozen=True)
-class Log:
+class SessionLog:
     """`sessions` has the rows of `table`, in the steps of `timeline`."""
 
     table: pd.DataFrame
@@ -47,7 +46,7 @@ class Log:
         whole_hour: bool = False,
     ) -> Self:
         check_number("max_kw", max_kw, above=0)
-        check_number("efficiency", efficiency, at_least=LEAST_EFFICIENCY, at_most=1)
+        check_number("efficiency", efficiency, at_least=MIN_EFFICIENCY, at_most=1)
         table = _checked(source) if isinstance(source, pd.DataFrame) else read_sessions(source)
         notes, dropped = list(table.attrs.get("notes", ())), table.attrs.get("dropped", {})
         table = table.reset_index(drop=True)
@@ -86,8 +85,8 @@ class Log:
         self.notes.extend(series.attrs.get("notes", ()))
         starts = self.timeline.starts
         values = on_steps(series.sort_index(), starts, self.timeline.step, what=what)
-        for time in starts[~np.isfinite(values)]:
-            raise InputError(f"{what} has no number for {time:%Y-%m-%d %H:%M}.")
+        if len(missing := starts[~np.isfinite(values)]):
+            raise InputError(f"{what} has no number for {missing[0]:%Y-%m-%d %H:%M}.")
         return values
 
     def base_kw(self, base_load: str | Path | pd.Series | None) -> Floats:
@@ -169,8 +168,8 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
     if "energy_kwh" not in table or table.empty:
         raise InputError("the sessions need a column 'energy_kwh', and at least one row.")
     for reason, is_unusable in faults(table).items():
-        for row in table.index[is_unusable]:
-            raise InputError(f"row {row} of the sessions has {reason}.")
+        if len(bad := table.index[is_unusable]):
+            raise InputError(f"row {bad[0]} of the sessions has {reason}.")
     return table
 
 

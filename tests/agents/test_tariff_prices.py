@@ -3,7 +3,7 @@ import pytest
 
 from gridlane.agents.tariffs.city import city_base_kw, draw_city
 from gridlane.agents.tariffs.dynamic import design_prices
-from gridlane.agents.tariffs.pricing import GENES, Pricing, Terms, demand_change
+from gridlane.agents.tariffs.pricing import GENES, Pricing, PricingRules, demand_change
 from gridlane.agents.tariffs.starts import Charges, Days, Moves
 
 FLAT = np.full(24, 1000.0)
@@ -41,15 +41,17 @@ def test_any_genes_stand_for_exact_starts_within_every_bound(rng):
     charges, days = city(rng, 500)
     takes_part = rng.random(len(charges.start_step)) < 0.6
     before = rng.uniform(500, 1500, 24)
-    pricing = Pricing(Moves(charges, days, takes_part, rng), before, Terms(participation=0.6))
+    pricing = Pricing(
+        Moves(charges, days, takes_part, rng), before, PricingRules(participation=0.6)
+    )
     genes = np.vstack((rng.random((8, GENES)), np.ones(GENES), np.zeros(GENES)))
-    candidates, (aims, _) = pricing.read(genes), pricing.judge(genes)
+    candidates, (objectives, _) = pricing.read(genes), pricing.judge(genes)
     energy_kwh = charges.length_steps * charges.power_kw / 4
     for row, tariff in enumerate(candidates.tariff):
         start = pricing.moves.starts(candidates.shift[row], candidates.share[row])
         after_kw, moved = load_kw(charges, start), start != charges.start_step
         bill, variance = after_kw @ tariff.repeat(4) / 4000, (after_kw + days.base_kw).var()
-        assert aims[row] == pytest.approx([bill, variance, after_kw.max()])
+        assert objectives[row] == pytest.approx([bill, variance, after_kw.max()])
         assert after_kw.sum() / 4 == pytest.approx(energy_kwh.sum())
         assert (charges.earliest_step - 1e-9 <= start).all()
         assert (start <= charges.latest_step + 1e-9).all()
@@ -66,7 +68,7 @@ def test_any_genes_stand_for_exact_starts_within_every_bound(rng):
 
 def test_the_compromise_lowers_peak_and_bill(rng):
     charges, days = city(rng)
-    design = design_prices(charges, days, FLAT, Terms(), rng, generations=60, population=60)
+    design = design_prices(charges, days, FLAT, PricingRules(), rng, generations=60, population=60)
     before_kw, after_kw = load_kw(charges, charges.start_step), load_kw(charges, design.start_step)
     assert after_kw.max() <= (1 - 0.098) * before_kw.max()
     assert after_kw @ design.tariff.repeat(4) <= (1 - 0.1185) * before_kw.sum() * 1000
@@ -76,8 +78,8 @@ def test_the_compromise_lowers_peak_and_bill(rng):
 
 def test_a_revenue_neutral_tariff_earns_what_the_old_one_did(rng):
     charges, days = city(rng)
-    terms = Terms(revenue_neutral=True)
-    design = design_prices(charges, days, FLAT, terms, rng, generations=15, population=30)
+    rules = PricingRules(revenue_neutral=True)
+    design = design_prices(charges, days, FLAT, rules, rng, generations=15, population=30)
     before_kw, after_kw = load_kw(charges, charges.start_step), load_kw(charges, design.start_step)
     assert after_kw @ design.tariff.repeat(4) == pytest.approx(before_kw.sum() * 1000)
     assert (after_kw + days.base_kw).var() < (before_kw + days.base_kw).var()
@@ -90,6 +92,6 @@ def test_no_single_day_gets_a_new_peak(rng):
     length[100:], latest[100:] = 40, 76
     charges = Charges(start, length, start, latest, np.full(106, 7.0))
     days = Days(np.arange(21 * 96) % 96, np.zeros(21 * 96), 0.25, 20)
-    design = design_prices(charges, days, FLAT, Terms(), rng, generations=20, population=30)
+    design = design_prices(charges, days, FLAT, PricingRules(), rng, generations=20, population=30)
     assert (design.start_step != start).any()
     assert load_kw(charges, design.start_step, 21 * 96).max() <= 42 + 1e-6

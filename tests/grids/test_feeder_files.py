@@ -16,6 +16,7 @@ from gridlane.grids.feeder.engine import Engine
 from gridlane.grids.feeder.feeder import Feeder
 from gridlane.grids.feeder.readers.matlab import mat_fields, script_fields
 from gridlane.grids.feeder.readers.matpower import case_net
+from gridlane.grids.feeder.readers.net_json import net_json
 from gridlane.grids.feeder.shapes import Profiles
 
 CASE = """function mpc = three
@@ -178,7 +179,7 @@ def test_mat_files_read_as_scripts_do(tmp_path, is_struct):
 def test_the_saved_feeder_gives_the_same_run(tmp_path, name, bid_mw):
     net = read_feeder(name)
     path = tmp_path / "feeder.json.gz"
-    path.write_bytes(gzip.compress(Feeder(net).to_json().encode()))
+    path.write_bytes(gzip.compress(net_json(Feeder(net).net).encode()))
     assert step(read_feeder(path), bid_mw).dlmp.tolist() == step(net, bid_mw).dlmp.tolist()
 
 

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridlane.grids import InputError
-from gridlane.sim.results import storage
 from gridlane.sim.results.results import Results, load_results
 from gridlane.sim.results.storage import ResultWriter, check_output
 
@@ -34,7 +33,7 @@ NAMES = [
 
 @pytest.fixture(autouse=True)
 def brief_report(monkeypatch):
-    monkeypatch.setattr(storage, "report_html", lambda results: "<p>report</p>")
+    monkeypatch.setattr(Results, "_report_html", lambda results: "<p>report</p>")
 
 
 def results(value=1.0, **tables):

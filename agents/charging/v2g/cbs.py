@@ -14,10 +14,10 @@ from ....grids.common.arrays import Floats, Ints
 from ....grids.common.errors import InputError
 from ..sessions import Schedule, Sessions
 from ..site import Site
+from .batteries import FRICTION
 from .planner import FleetPlanner
 from .problem import Problem, scale_down
 from .program import Entries, Program
-from .stores import FRICTION
 
 MAX_NODES = 400_000
 _MOVES = np.array([-1, 0, 1])

@@ -13,11 +13,11 @@ import numpy as np
 from ....grids.common.arrays import Floats, Ints
 from ..sessions import Schedule, Sessions
 from .bam import Bam
+from .batteries import Batteries, add_batteries
 from .clusters import Clusters
 from .planner import FleetPlanner
 from .problem import Problem, sum_by
 from .program import NO_ROW, Entries, Infeasible, Program
-from .stores import Stores, add_stores
 
 _MISS_KWH = 1e-6
 _MISS_COST = 1e4  # per kWh and step, in the solver's money: far above any price
@@ -81,11 +81,11 @@ class _StageA:
 
     def __init__(self, problem: Problem, clusters: Clusters) -> None:
         self.spans, self.program = clusters.spans, Program()
-        stores = Stores.of_vehicles(problem).clustered(clusters)
-        slots = len(stores.step)
+        batteries = Batteries.of_vehicles(problem).clustered(clusters)
+        slots = len(batteries.step)
         rows = self.program.add_rows(slots, 0.0, 0.0)
-        net_rows = problem.add_site(self.program)[stores.step]
-        self.powers = add_stores(self.program, problem, stores, [net_rows, rows])
+        net_rows = problem.add_site(self.program)[batteries.step]
+        self.powers = add_batteries(self.program, problem, batteries, [net_rows, rows])
         self.low, self.high = np.full(slots, -np.inf), np.full(slots, np.inf)
         growth = _growth(rows, self.spans, -1 / problem.site.step_h)
         self.total = self.program.add_columns(slots, 0.0, self.low, self.high, *growth)
@@ -95,7 +95,7 @@ class _StageA:
         self.program.bound_columns(self.total, self.low, self.high)
         solution = self.program.solve()
         charge_kw, discharge_kw = self.powers.read(solution)
-        owner = self.spans.slot_session[self.powers.stores.leaving > 0]
+        owner = self.spans.slot_session[self.powers.batteries.leaving > 0]
         missing_kwh = np.maximum(solution.values[self.powers.shortfall], 0.0)
         return charge_kw - discharge_kw, sum_by(owner, missing_kwh, len(self.spans))
 
@@ -148,10 +148,10 @@ class _Batch:
         clusters = Clusters(sessions, sessions.first_step)
         self.rows = self.program.add_rows(clusters.spans.offsets[-1], 0.0, 0.0)
         self.shortfall_rows = self.program.add_rows(clusters.count, 0.0, 0.0)
-        self.powers = add_stores(
+        self.powers = add_batteries(
             self.program,
             problem,
-            Stores.of_vehicles(problem),
+            Batteries.of_vehicles(problem),
             [self.rows[clusters.of_slot]],
             shortfall_rows=self.shortfall_rows[clusters.of_session][sessions.slot_session],
         )

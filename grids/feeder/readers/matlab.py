@@ -96,7 +96,8 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
                 yield start, "".join(parts).strip()
             parts = []
         elif kind == "continued":
-            parts += [CONTINUED] * bool(parts)
+            if parts:
+                parts.append(CONTINUED)
         elif kind != "comment" and (parts or piece.strip()):
             start = start if parts else line
             parts.append(piece)

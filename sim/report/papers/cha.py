@@ -1,17 +1,14 @@
 """The charts of `gridlane reproduce cha`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from ...results.results import Results
 from ..charts import bars, lines
 from ..page import Section
 from ..site_load import HOUR_TITLE
 
-if TYPE_CHECKING:
-    from ...results.results import Results
 
-
-def sections(results: "Results") -> Iterator[Section]:
+def sections(results: Results) -> Iterator[Section]:
     load, prices = results.load, results.prices
     hour = load["step"] / 4
     plan, real_time = (

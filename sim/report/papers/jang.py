@@ -1,18 +1,15 @@
 """The charts of `gridlane reproduce jang`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from ...papers.jang import CONTRACT_KW, TIGHT_KW
+from ...results.results import Results
 from ..charts import lines
 from ..page import Section
 from ..site_load import HOUR_TITLE, power_chart
 
-if TYPE_CHECKING:
-    from ...results.results import Results
 
-
-def sections(results: "Results") -> Iterator[Section]:
+def sections(results: Results) -> Iterator[Section]:
     for contract_kw in (TIGHT_KW, CONTRACT_KW):
         load = results.load[results.load["contract_kw"] == contract_kw]
         day = load.pivot(index="hour", columns="strategy", values="load_kw")

@@ -1,15 +1,12 @@
 """The charts of `gridlane reproduce liu`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from ...results.results import Results
 from .. import tariff_dynamic
 from ..charts import lines
 from ..page import Section
 from ..site_load import HOUR_TITLE, power_chart
-
-if TYPE_CHECKING:
-    from ...results.results import Results
 
 CHANGES = {
     "EV peak": "ev_peak_percent",
@@ -19,7 +16,7 @@ CHANGES = {
 }
 
 
-def sections(results: "Results") -> Iterator[Section]:
+def sections(results: Results) -> Iterator[Section]:
     days = dict(list(results.mean_day.groupby("participation")))
     full, sweep = days[1.0], results.participation
     yield from tariff_dynamic.sections(results.hours, full, results.front)

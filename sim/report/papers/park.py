@@ -1,17 +1,14 @@
 """The charts of `gridlane reproduce park`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from ...results.results import Results
 from ..page import Section
 from ..site_load import before_and_after, power_chart, tariff_chart
 from ..tariff_capacity import profit_chart, ties_section
 
-if TYPE_CHECKING:
-    from ...results.results import Results
 
-
-def sections(results: "Results") -> Iterator[Section]:
+def sections(results: Results) -> Iterator[Section]:
     yield ties_section(results.ties)
     for number, case in enumerate(results.ties["case"].unique(), 1):
         hours, load, tried, ties = (

@@ -1,13 +1,10 @@
 """The charts of `gridlane reproduce seo`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from ...results.results import Results
 from ..charts import bars, lines, points
 from ..page import Section
-
-if TYPE_CHECKING:
-    from ...results.results import Results
 
 BY_SIZE = {
     "over_bam_percent": "Cost over bam (%)",
@@ -16,7 +13,7 @@ BY_SIZE = {
 }
 
 
-def sections(results: "Results") -> Iterator[Section]:
+def sections(results: Results) -> Iterator[Section]:
     case = results.case_1
     series = {"Stage A asks": case["stage_a_kw"], "icui settles on": case["icui_kw"]}
     text = "Taken as one battery, three vehicles could discharge more than they can one by one."

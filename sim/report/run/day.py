@@ -1,23 +1,21 @@
 """The one day of a run that its report shows in detail."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....grids.common.arrays import Floats
+from ...results.results import Results
 from ..charts import chart
 from ..page import Chart
-
-if TYPE_CHECKING:
-    from ...results.results import Results
 
 
 class Day:
     """The day of the feeder's peak. No other day's rows are read, but those of `system`."""
 
-    def __init__(self, results: "Results") -> None:
+    def __init__(self, results: Results) -> None:
         system = results.system
         number = pd.factorize(system["time"].dt.date)[0]
         shown = number[system["import_mw"].fillna(-np.inf).argmax()]

@@ -1,31 +1,29 @@
 """A diagram of the feeder, with the loading and the DLMP of each step."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....grids.common.arrays import Floats, Ints
+from ...results.results import Results
 from ..charts import GREY, PALETTE
 from ..page import Chart
 from .day import Day, hidden_axis, segments
 from .layout import lay_out
-from .roads import MOST_LABELS
+from .roads import MAX_LABELS
 
-if TYPE_CHECKING:
-    from ...results.results import Results
-
-MOST_MARKS = 400  # of buses, and of branches: each is stored for every step
+MAX_MARKS = 400  # of buses, and of branches: each is stored for every step
 LOADINGS = (  # from what percentage, name, colour, width
     (50, "Over 50% loaded", "#F0D050", 3),
     (80, "Over 80%", PALETTE[1], 5),
     (99.5, "At or past its rating", "#B03A00", 7),
 )
 PRICE_COLOURS = [[0, "#DEEBF7"], [0.5, "#4292C6"], [1, "#08224F"]]
-LEAST_SPAN_PER_MWH = 1.0  # so that rounding is not drawn as a difference in price
+MIN_SPAN_PER_MWH = 1.0  # so that rounding is not drawn as a difference in price
 
 
-def feeder_diagram(results: "Results", day: Day) -> Chart:
+def feeder_diagram(results: Results, day: Day) -> Chart:
     buses = day.first_step(day.buses)
     index, names = pd.Index(buses["bus"]), day.first_step(day.branches)["branch"]
     branches = results.feeder_branches.set_index("branch").loc[names]
@@ -36,8 +34,8 @@ def feeder_diagram(results: "Results", day: Day) -> Chart:
     layout = lay_out(results.files["feeder.json"], index, ends, is_live)
     xy, at_stations = layout.xy, index.get_indexer(day.station_list["bus"])
 
-    fullest = np.argsort(-np.nan_to_num(loading).max(axis=0), kind="stable")[:MOST_MARKS]
-    spread = np.linspace(0, len(xy) - 1, min(len(xy), MOST_MARKS)).round().astype(np.int64)
+    fullest = np.argsort(-np.nan_to_num(loading).max(axis=0), kind="stable")[:MAX_MARKS]
+    spread = np.linspace(0, len(xy) - 1, min(len(xy), MAX_MARKS)).round().astype(np.int64)
     marked = np.union1d(spread, at_stations)
     traces = [
         _lines(segments(xy, np.vstack([ends[layout.is_live], layout.couplers])), GREY, 1),
@@ -67,7 +65,7 @@ def _step(xy: Floats, ends: Ints, loading: Floats, dlmp: Floats) -> dict[int, di
     colours = {
         "color": _filled(dlmp.round(2), "white"),
         "cmin": low,
-        "cmax": max(high, low + LEAST_SPAN_PER_MWH),
+        "cmax": max(high, low + MIN_SPAN_PER_MWH),
         "showscale": bool(len(known)),
     }
     return bands | {
@@ -123,7 +121,7 @@ def _bus_marks(xy: Floats, names: pd.Series, is_station: np.ndarray) -> dict[str
 def _labels(xy: Floats, names: list[str], position: str) -> dict[str, Any]:
     return {
         "mode": "markers+text",
-        "visible": len(names) <= MOST_LABELS,
+        "visible": len(names) <= MAX_LABELS,
         "x": xy[:, 0],
         "y": xy[:, 1],
         "text": names,

@@ -1,16 +1,14 @@
 """The report of `gridlane run`: what do the vehicles do to the feeder?"""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from ....grids.common.errors import counted
+from ...results.results import Results
 from ..page import Fact, Page, Section
 from . import series
 from .day import Day
-from .feeder import MOST_MARKS, feeder_diagram
+from .feeder import MAX_MARKS, feeder_diagram
 from .roads import road_maps
-
-if TYPE_CHECKING:
-    from ...results.results import Results
 
 HEADLINE = (
     ("Energy charged", "ev_energy_mwh", "MWh"),
@@ -24,17 +22,17 @@ HEADLINE = (
 )
 
 
-def page(results: "Results") -> Page:
+def page(results: Results) -> Page:
     summary = results.summary
     vehicles, days = summary["vehicles"], summary["days"]
-    title = f"{vehicles:,} vehicle{'s' * (vehicles != 1)} over {days:,} day{'s' * (days != 1)}"
+    title = f"{counted(vehicles, 'vehicle')} over {counted(days, 'day')}"
     headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE]
     if not summary["max_loading_percent"]:  # no branch has a rating
         headline.pop()
     return Page(title, headline, _sections(results))
 
 
-def _sections(results: "Results") -> Iterator[Section]:
+def _sections(results: Results) -> Iterator[Section]:
     day = Day(results)
     yield _networks(results, day)
     yield series.load(results.system)
@@ -46,7 +44,7 @@ def _sections(results: "Results") -> Iterator[Section]:
         yield series.one_vehicle(day)
 
 
-def _networks(results: "Results", day: Day) -> Section:
+def _networks(results: Results, day: Day) -> Section:
     text = (
         "Circles on the roads grow with the vehicles there. On the feeder, darker buses have "
         f"dearer power (DLMP), on a scale that follows the slider.{day.note}"
@@ -54,7 +52,7 @@ def _networks(results: "Results", day: Day) -> Section:
     sampled = day.vehicles["vehicle"].nunique()
     if sampled < results.summary["vehicles"]:
         text += f" Vehicles on the roads are scaled up from a sample of {sampled:,}."
-    if max(len(day.buses), len(day.branches)) > MOST_MARKS * len(day.system):
-        text += f" At most {MOST_MARKS} buses are marked, and as many of the fullest branches."
+    if max(len(day.buses), len(day.branches)) > MAX_MARKS * len(day.system):
+        text += f" At most {MAX_MARKS} buses are marked, and as many of the fullest branches."
     charts = road_maps(results, day) | {"feeder": feeder_diagram(results, day)}
     return Section("networks", "Roads and feeder", text, beside=charts)

@@ -1,17 +1,15 @@
 """Maps of the roads, with the vehicles and queues of each step."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....grids.common.arrays import Floats, Ints
+from ...results.results import Results
 from ..charts import PALETTE
 from ..page import Chart
 from .day import Day, hidden_axis, segments
-
-if TYPE_CHECKING:
-    from ...results.results import Results
 
 NETWORKS = {  # the title, and the kinds of vehicle that drive there
     "town": ("Town", ["routine"]),
@@ -20,15 +18,15 @@ NETWORKS = {  # the title, and the kinds of vehicle that drive there
 }
 CELLS = 18  # across a large network, whose nodes would be too many to tell apart
 LARGEST_PX = 42
-MOST_LABELS = 24
+MAX_LABELS = 24
 
 
-def road_maps(results: "Results", day: Day) -> dict[str, Chart]:
+def road_maps(results: Results, day: Day) -> dict[str, Chart]:
     names = results.road_nodes["network"].unique()
     return {name: _road_map(results, day, name) for name in names}
 
 
-def _road_map(results: "Results", day: Day, network: str) -> Chart:
+def _road_map(results: Results, day: Day, network: str) -> Chart:
     title, kinds = NETWORKS[network]
     nodes = results.road_nodes[results.road_nodes["network"] == network]
     links = results.road_links[results.road_links["network"] == network]
@@ -99,7 +97,7 @@ def _circles(name: str, xy: Floats, colour: str, most: int) -> dict[str, Any]:
 
 def _station_marks(sites: pd.DataFrame) -> dict[str, Any]:
     return {
-        "mode": "markers+text" if len(sites) <= MOST_LABELS else "markers",
+        "mode": "markers+text" if len(sites) <= MAX_LABELS else "markers",
         "name": "Station (queue)",
         "x": sites["x"],
         "y": sites["y"],

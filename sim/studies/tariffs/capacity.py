@@ -18,13 +18,13 @@ from ....grids.common.errors import InputError, check_number, did_you_mean
 from ....grids.common.progress import Progress
 from ...inputs.tariffs import hourly_prices, hours_table, tariff_csv
 from ...results.results import Results
-from ..session_log import LEAST_EFFICIENCY, Log, SessionsLike
+from ..session_log import MIN_EFFICIENCY, SessionLog, SessionsLike
 
 FULL_ITERATIONS, FEWEST_ITERATIONS = 2000, 20
 WORK = 8e8  # plugged-in hours times tariffs tried: about a minute
 PAPER_VEHICLES = 200
-MOST_DRAWN = 1_000_000
-MOST_POINTS = 2000  # of the tariffs tried, in the table
+MAX_DRAWN = 1_000_000
+MAX_POINTS = 2000  # of the tariffs tried, in the table
 
 
 def design_capacity_tariff(
@@ -70,7 +70,7 @@ def design_capacity_tariff(
     terms = {"sell_ratio": sell_ratio, "wear_per_kwh": wear_per_kwh, "discomfort": discomfort}
     for name, amount in terms.items():
         check_number(name, amount, at_least=0)
-    check_number("efficiency", efficiency, at_least=LEAST_EFFICIENCY, at_most=1)
+    check_number("efficiency", efficiency, at_least=MIN_EFFICIENCY, at_most=1)
     check_number("min_profit", min_profit)
     check_number("iterations", iterations, at_least=1)
     check_number("population", population, at_least=2, at_most=100_000)
@@ -80,7 +80,7 @@ def design_capacity_tariff(
     if len(np.unique(before)) == 1:
         raise InputError("the tariff has one price for all hours, so there is nothing to move.")
 
-    def operator_of(log: Log) -> Operator:
+    def operator_of(log: SessionLog) -> Operator:
         hour = np.asarray(log.timeline.starts.hour, np.int64)
         penalty = np.inf if discomfort is None else discomfort
         terms = sell_ratio, efficiency, wear_per_kwh, penalty
@@ -98,7 +98,7 @@ def design_capacity_tariff(
         if chargers or days != 1 or vehicles != PAPER_VEHICLES:
             raise InputError("--vehicles, --chargers and --days are for workplace and residential.")
         options = {"keep_idle": True, "whole_hour": True}
-        log = Log.of(
+        log = SessionLog.of(
             sessions, max_kw=max_kw, step_minutes=step_minutes, efficiency=efficiency, **options
         )
         operator = operator_of(log)
@@ -170,7 +170,7 @@ def ties_note(ties: pd.DataFrame, rule: str = "even") -> str:
 
 def tried_table(design: HoursDesign, operator: Operator, ties: Ties) -> pd.DataFrame:
     """The front of peak against profit, and a sample of the other tariffs."""
-    stride = len(design.tried_peak_kw) // MOST_POINTS + 1
+    stride = len(design.tried_peak_kw) // MAX_POINTS + 1
     tried = np.column_stack([design.tried_peak_kw, design.tried_profit])[::stride]
     front = operator.outcomes(design.front, ties)
     table = pd.DataFrame(np.vstack([front, tried]), columns=["peak_kw", "profit"])
@@ -179,12 +179,12 @@ def tried_table(design: HoursDesign, operator: Operator, ties: Ties) -> pd.DataF
 
 def _draw(
     name: str, vehicles: int, chargers: int | None, days: int, rng: np.random.Generator
-) -> Log:
+) -> SessionLog:
     check_number("days", days, at_least=1, at_most=366)
-    check_number("vehicles", vehicles, at_least=1, at_most=MOST_DRAWN // days)
+    check_number("vehicles", vehicles, at_least=1, at_most=MAX_DRAWN // days)
     check_number("chargers", chargers, at_least=1, at_most=vehicles)
     sessions = draw_parking(PARKINGS[name], rng, vehicles=vehicles, chargers=chargers, days=days)
-    log = Log.drawn(sessions)
+    log = SessionLog.drawn(sessions)
     if count := vehicles * days - len(sessions):
         log.dropped["never got a charger"] = count
         log.notes.append(f"{count:,} vehicles left before a charger was free.")
@@ -202,7 +202,7 @@ def _split(operator: Operator, hold_out: float) -> tuple[Operator, Operator | No
 
 
 def _outcome(
-    log: Log, operator: Operator, before: Floats, design: HoursDesign, ties: Ties
+    log: SessionLog, operator: Operator, before: Floats, design: HoursDesign, ties: Ties
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     site = Site.of(
         design.tariff[operator.hour],

@@ -13,7 +13,7 @@ from ....agents.charging.sessions import Schedule, Sessions
 from ....agents.charging.site import Site
 from ....agents.tariffs.city import city_base_kw, draw_city
 from ....agents.tariffs.dynamic import DynamicDesign, design_prices
-from ....agents.tariffs.pricing import TIER_NAMES, Terms
+from ....agents.tariffs.pricing import TIER_NAMES, PricingRules
 from ....agents.tariffs.starts import Charges, Days
 from ....grids.common.arrays import Floats
 from ....grids.common.errors import InputError, check_number
@@ -21,7 +21,7 @@ from ....grids.common.progress import Progress
 from ....grids.common.steps import STEP_H, STEPS_PER_DAY
 from ...inputs.tariffs import hourly_prices, hours_table, tariff_csv
 from ...results.results import Results
-from ..session_log import Log, SessionsLike
+from ..session_log import SessionLog, SessionsLike
 
 CITY = "city"
 CHASED = (
@@ -29,7 +29,7 @@ CHASED = (
     "If all took the cheapest hours of their stays instead, charging would peak at {:,.0f} kW."
 )
 PAPER_VEHICLES = 40_000
-MOST_VEHICLES = 500_000
+MAX_VEHICLES = 500_000
 
 
 def design_dynamic_tariff(
@@ -78,14 +78,14 @@ def design_dynamic_tariff(
     else:
         if vehicles != PAPER_VEHICLES:
             raise InputError("--vehicles is for the city, not a log.")
-        log = Log.of(sessions, max_kw=max_kw, step_minutes=step_minutes, keep_idle=True)
+        log = SessionLog.of(sessions, max_kw=max_kw, step_minutes=step_minutes, keep_idle=True)
         charges, days = _charges_of(log, log.base_kw(base_load))
     if not (charges.length_steps * charges.power_kw).any():
         raise InputError("no session takes any energy, so there is nothing to price.")
 
-    terms = Terms(participation, rate_floor, revenue_neutral, limit_kw)
+    rules = PricingRules(participation, rate_floor, revenue_neutral, limit_kw)
     budget = {"generations": generations, "population": population}
-    design = design_prices(charges, days, before, terms, rng, progress=progress, **budget)
+    design = design_prices(charges, days, before, rules, rng, progress=progress, **budget)
     schedule = _unbroken(log.sessions, design.start_step, charges.length_steps)
     site = Site.of(design.tariff[log.timeline.starts.hour], step_h=log.step_h)
     figures, mean_day = _before_and_after(design)
@@ -110,21 +110,21 @@ def design_dynamic_tariff(
     return Results("tariff dynamic", summary, tables, seed=seed, files=files)
 
 
-def _city(vehicles: int, rng: np.random.Generator) -> tuple[Log, Charges, Days]:
+def _city(vehicles: int, rng: np.random.Generator) -> tuple[SessionLog, Charges, Days]:
     """One day that repeats, so a charge that passes midnight also loads the morning."""
-    check_number("vehicles", vehicles, at_least=10, at_most=MOST_VEHICLES)
+    check_number("vehicles", vehicles, at_least=10, at_most=MAX_VEHICLES)
     charges, _ = draw_city(vehicles, rng)
     energy_kwh = charges.length_steps * charges.power_kw * STEP_H
     departure_step = charges.latest_step + charges.length_steps
     sessions = Sessions.of(charges.earliest_step, departure_step, energy_kwh, charges.power_kw)
     return (
-        Log.drawn(sessions),
+        SessionLog.drawn(sessions),
         charges,
         Days(np.arange(STEPS_PER_DAY), city_base_kw(vehicles), STEP_H, 1),
     )
 
 
-def _charges_of(log: Log, base_kw: Floats) -> tuple[Charges, Days]:
+def _charges_of(log: SessionLog, base_kw: Floats) -> tuple[Charges, Days]:
     """A session starts on arrival, and may wait as long as it still gets its energy."""
     sessions, times = log.sessions, log.timeline.starts
     energy_kwh = reachable_kwh(sessions, Site.of([], step_h=log.step_h)).clip(min=0)
@@ -173,11 +173,11 @@ def _before_and_after(design: DynamicDesign) -> tuple[dict[str, Any], pd.DataFra
 
 
 def _warnings(summary: dict[str, Any], design: DynamicDesign, generations: int) -> list[str]:
-    terms, warnings = design.pricing.terms, []
+    rules, warnings = design.pricing.rules, []
     if design.generations < generations:
         warnings.append(f"Stopped after {design.generations} of {generations} generations.")
-    if terms.limit_kw and summary["ev_peak_kw"] > terms.limit_kw * (1 + 1e-9):
-        warnings.append(f"No tariff was found that keeps charging under {terms.limit_kw:,g} kW.")
-    if design.tariff.mean() < terms.rate_floor * design.pricing.tariff_before.mean() * (1 - 1e-9):
+    if rules.limit_kw and summary["ev_peak_kw"] > rules.limit_kw * (1 + 1e-9):
+        warnings.append(f"No tariff was found that keeps charging under {rules.limit_kw:,g} kW.")
+    if design.tariff.mean() < rules.rate_floor * design.pricing.tariff_before.mean() * (1 - 1e-9):
         warnings.append("No tariff was found that keeps the floor on the mean rate.")
     return warnings

@@ -15,7 +15,7 @@ FRICTION = 1e-5
 
 
 @dataclass(frozen=True)
-class Stores:
+class Batteries:
     """Limits by slot. Energies count from the level on arrival."""
 
     step: Ints
@@ -52,26 +52,26 @@ class Stores:
 
 
 class Powers(NamedTuple):
-    """Where `add_stores` put its columns."""
+    """Where `add_batteries` put its columns."""
 
-    stores: Stores
+    batteries: Batteries
     charge: Ints
     discharge: Ints  # of the slots that can
     shortfall: Ints  # of the slots in which vehicles leave
 
     def read(self, solution: Solution) -> tuple[Floats, Floats]:
         """Charging and discharging kW by slot."""
-        stores = self.stores
-        charge_kw = np.clip(solution.values[self.charge], 0.0, stores.draw_kw)
+        batteries = self.batteries
+        charge_kw = np.clip(solution.values[self.charge], 0.0, batteries.draw_kw)
         discharge_kw = np.zeros_like(charge_kw)
-        discharge_kw[stores.feed_kw > 0] = solution.values[self.discharge]
-        return charge_kw, np.clip(discharge_kw, 0.0, stores.feed_kw)
+        discharge_kw[batteries.feed_kw > 0] = solution.values[self.discharge]
+        return charge_kw, np.clip(discharge_kw, 0.0, batteries.feed_kw)
 
 
-def add_stores(
+def add_batteries(
     program: Program,
     problem: Problem,
-    stores: Stores,
+    batteries: Batteries,
     net_rows: list[Ints],
     *,
     shortfall_rows: Ints | None = None,
@@ -80,34 +80,34 @@ def add_stores(
 
     Missing energy is penalised, unless it is bounded through `shortfall_rows`.
     """
-    site, slots = problem.site, len(stores.step)
-    feeds, leaves = stores.feed_kw > 0, stores.leaving > 0
+    site, slots = problem.site, len(batteries.step)
+    feeds, leaves = batteries.feed_kw > 0, batteries.leaving > 0
 
     # A level that can only rise needs no watching until someone leaves.
     watched = feeds | leaves
     balance = program.add_rows(int(watched.sum()), 0.0, 0.0)[np.cumsum(watched) - watched]
-    carries = watched & (stores.ceiling_kwh > stores.floor_kwh)
+    carries = watched & (batteries.ceiling_kwh > batteries.floor_kwh)
     carried = Entries(balance[carries], -1.0), Entries(balance[carries] + 1, 1.0)
-    floor, ceiling = stores.floor_kwh[carries], stores.ceiling_kwh[carries]
+    floor, ceiling = batteries.floor_kwh[carries], batteries.ceiling_kwh[carries]
     program.add_columns(len(floor), 0.0, floor, ceiling, *carried)
 
-    wanted, taken = stores.wanted_kwh[leaves], balance[leaves]
-    program.add_columns(len(taken), 0.0, wanted, stores.most_kwh[leaves], Entries(taken, -1.0))
+    wanted, taken = batteries.wanted_kwh[leaves], balance[leaves]
+    program.add_columns(len(taken), 0.0, wanted, batteries.most_kwh[leaves], Entries(taken, -1.0))
     penalty = problem.shortfall_per_kwh / problem.money if shortfall_rows is None else 0.0
     bounded = np.full(len(taken), NO_ROW) if shortfall_rows is None else shortfall_rows[leaves]
     missing = Entries(taken, 1.0), Entries(bounded, 1.0)
-    most_missing = wanted - stores.least_kwh[leaves]
+    most_missing = wanted - batteries.least_kwh[leaves]
     shortfall = program.add_columns(len(taken), penalty, 0.0, most_missing, *missing)
 
     # Charging and discharging share a step. Elsewhere, any overlap nets out at no loss.
-    tempted = problem.cycling_pays(stores.step) | problem.may_export_too_much[stores.step]
-    sharing = program.add_rows_where(feeds & tempted, -np.inf, stores.draw_kw)
-    charge_cost, discharge_cost = problem.slot_costs(stores.step)
+    tempted = problem.cycling_pays(batteries.step) | problem.may_export_too_much[batteries.step]
+    sharing = program.add_rows_where(feeds & tempted, -np.inf, batteries.draw_kw)
+    charge_cost, discharge_cost = problem.slot_costs(batteries.step)
     charge = program.add_columns(
         slots,
         charge_cost / problem.money,
         0.0,
-        stores.draw_kw,
+        batteries.draw_kw,
         Entries(balance, site.step_h * site.efficiency),
         Entries(sharing, 1.0),
         *(Entries(rows, 1.0) for rows in net_rows),
@@ -116,9 +116,9 @@ def add_stores(
         int(feeds.sum()),
         discharge_cost[feeds] / problem.money + FRICTION * site.step_h,
         0.0,
-        stores.feed_kw[feeds],
+        batteries.feed_kw[feeds],
         Entries(balance[feeds], -site.step_h / site.efficiency),
-        Entries(sharing[feeds], stores.draw_kw[feeds] / stores.feed_kw[feeds]),
+        Entries(sharing[feeds], batteries.draw_kw[feeds] / batteries.feed_kw[feeds]),
         *(Entries(rows[feeds], -1.0) for rows in net_rows),
     )
-    return Powers(stores, charge, discharge, shortfall)
+    return Powers(batteries, charge, discharge, shortfall)
