@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -69,6 +69,7 @@ class StationOptions(NamedTuple):
         return int(np.where(self.reachable, score, np.inf).argmin())
 
 
+@runtime_checkable
 class RoutingPolicy(Protocol):
     """Anything that picks a station."""
 

@@ -145,7 +145,7 @@ def test_a_plug_in_is_found_in_the_working_folder(own_module):
         ("own_rules:Absent", "no class 'Absent'"),
         ("own_rules:Other", "subclass"),
         ("own_rules:Unfinished", "must define decide"),
-        (":Own", "cannot be imported"),
+        (":Own", "must have the form module:Class"),
     ],
 )
 def test_a_wrong_name_says_why(own_module, name, message):
