@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...grids.common.errors import InputError, did_you_mean
 from ...grids.common.files import read_bytes
-from . import loads, prices, sessions, tariffs
+from . import loads, prices, sessions, shapes, tariffs
 from .align import covered_span
 from .loads import LOAD
 from .prices import PRICE
@@ -148,7 +148,7 @@ def _load(path: Path, reading: Reading) -> Facts:
 
 
 def _shapes(path: Path, reading: Reading) -> Facts:
-    table = loads.read_shapes(
+    table = shapes.read_shapes(
         path, reading.timezone, day_first=reading.day_first, decimal=reading.decimal
     )
     facts = {"Shapes": ", ".join(f"{n} (up to {peak:g})" for n, peak in table.max().items())}

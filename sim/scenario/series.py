@@ -6,9 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...grids.common.default_day import default_day
+from ...grids.feeder.feeder import Feeder
 from ..inputs.align import A_MONDAY, covered_span
-from ..inputs.loads import read_shapes
 from ..inputs.prices import read_prices
+from ..inputs.shapes import read_shapes
 from ..inputs.tariffs import hourly_prices
 from ..inputs.zones import zone_named
 from .clock import Clock
@@ -47,7 +48,7 @@ def read_lmps(settings: PriceSettings, notes: list[str]) -> tuple[pd.Series, pd.
     return read[paths[0]], read[paths[-1]]
 
 
-def read_series(scenario: Scenario) -> Series:
+def read_series(scenario: Scenario, feeder: Feeder) -> Series:
     """The zone is the scenario's, or else that of the first file that has one."""
     notes: list[str] = []
     settings = scenario.prices

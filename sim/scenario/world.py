@@ -9,22 +9,16 @@ from ...agents.fleet import Fleet
 from ...agents.routing.registry import load_policy
 from ...agents.travel.chain import TravelModel
 from ...grids.common.errors import InputError, about, did_you_mean
-from ...grids.feeder.engine import Engine
-from ...grids.feeder.feeder import Feeder
-from ...grids.feeder.readers.reading import read_feeder
-from ...grids.feeder.runopp import PandapowerEngine
-from ...grids.feeder.shapes import Demand, Profiles
 from ...grids.roads.lattice import highway_lattice, town_lattice
 from ...grids.roads.network import Roads
 from ...grids.roads.reading import read_roads
 from ...grids.roads.traffic import Traffic
 from ..inputs.vehicle_models import models_named
 from .events import Events
-from .prices import on_clock
+from .grid import Grid, feeder_of
 from .series import read_series
 from .settings import BUILT_IN, Label, Scenario
 
-ENGINES = {"fast": Engine, "pandapower": PandapowerEngine}
 DEFAULT_AGGREGATOR = "aggregator"
 
 
@@ -33,24 +27,20 @@ class World:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.clock, self.market, shapes, self.notes = read_series(scenario)
+        self.feeder = feeder_of(scenario)
+        self.clock, self.market, shapes, self.notes = read_series(scenario, self.feeder)
+        self.grid = Grid(scenario, self.feeder, self.clock, shapes)
+        self.demands, self.engine_without = self.grid.demands, self.grid.engine_without
         fleet = scenario.fleet
         self.travel_model = TravelModel.load(None if fleet.travel == BUILT_IN else fleet.travel)
         self.models = models_named(fleet.models)
         self.policy = load_policy(scenario.routing.policy)
 
-        self.feeder = _feeder(scenario)
         self.station_names = names = self.feeder.station_names
         self.aggregators = _aggregators(scenario, names)
         self.fast_chargers = scenario.stations.fast_chargers or max(
             math.ceil(fleet.vehicles / scenario.stations.vehicles_per_fast_charger / len(names)), 1
         )
-        self._profiles = Profiles(self.feeder, load_scale=scenario.grid.load_scale)
-        self._shape_names = [] if shapes is None else list(shapes.columns)
-        self._factors = np.zeros((self.clock.end_step, 0))
-        if shapes is not None:
-            self._factors = on_clock(shapes, self.clock, "grid.load_shapes")
-        self._engines: dict[frozenset[str], Engine] = {}
 
         self.town, self.highway = _roads(scenario, self.feeder.station_kinds)
         self._towns: dict[frozenset[tuple[Label, ...]], Roads] = {frozenset(): self.town}
@@ -60,34 +50,8 @@ class World:
             for outages in self.events.changes.values():
                 self.town_without(outages.roads)
                 self.engine_without(outages.branches)
-        self.notes += dict.fromkeys([*self.feeder.notes, *self.town.notes, *self.highway.notes])
-        self.warnings = self._limits_broken_alone()
-
-    def demands(self, day: int) -> list[Demand]:
-        """The general load and the fixed generation at each step of a day."""
-        steps = self.clock.day(day)
-        hours = (self.clock.quarter[steps] // 4).tolist()
-        keys = list(zip(map(tuple, self._factors[steps].tolist()), hours, strict=True))
-        distinct = {
-            (row, hour): self._profiles.from_factors(
-                dict(zip(self._shape_names, row, strict=True)), hour
-            )
-            for row, hour in dict.fromkeys(keys)
-        }
-        return [distinct[key] for key in keys]
-
-    def engine_without(self, branches: frozenset[str]) -> Engine:
-        """The OPF engine, with these branches out of service."""
-        if branches not in self._engines:
-            grid = self.scenario.grid
-            self._engines[branches] = ENGINES[grid.engine](
-                self.feeder,
-                enforce_limits=grid.enforce_limits,
-                curtail_premium_per_mwh=grid.curtail_premium_per_mwh,
-                shed_factor=grid.shed_factor,
-                out_of_service=branches,
-            )
-        return self._engines[branches]
+        self.notes += dict.fromkeys([*self.grid.notes, *self.town.notes, *self.highway.notes])
+        self.warnings = self.grid.limits_broken_alone()
 
     def town_without(self, links: frozenset[tuple[Label, ...]]) -> Roads:
         """The roads of routine vehicles, with these links closed."""
@@ -118,40 +82,6 @@ class World:
                     f"{roads.link_km.max():.3g} km. See fleet.capacity_kwh, fleet.km_per_kwh and "
                     "roads.length_unit."
                 )
-
-    def _limits_broken_alone(self) -> list[str]:
-        # Set points say little of a feeder whose generators are dispatched.
-        engine = Engine(
-            self.feeder, enforce_limits=bool(self.feeder.net.sgen["controllable"].any())
-        )
-        day = self.clock.warmup_days
-        demands, nothing = self.demands(day), np.zeros(len(self.station_names))
-        for step, demand in enumerate(demands):
-            if step and demand is demands[step - 1]:
-                continue
-            result = engine.solve(demand, nothing, 0.0)
-            broken = result.binding if result.shed_mw or result.spilled_mw else result.violations
-            if result.status == "failed" or broken:
-                time = self.clock.times[self.clock.day(day).start + step]
-                cause = broken[0] if broken else "it has no solution"
-                return [
-                    f"The feeder breaks its limits with no vehicle on it, first at {time:%H:%M}: "
-                    f"{cause}. See grid.load_scale and the limits under [grid]."
-                ]
-        return []
-
-
-def _feeder(scenario: Scenario) -> Feeder:
-    grid, stations = scenario.grid, scenario.stations
-    return Feeder(
-        read_feeder(grid.feeder),
-        station_buses=stations.buses,
-        station_count=len(stations.nodes) if stations.nodes else stations.count,
-        min_voltage_pu=grid.min_voltage_pu,
-        max_voltage_pu=grid.max_voltage_pu,
-        max_loading_percent=grid.max_loading_percent,
-        dispatch=grid.enforce_limits,
-    )
 
 
 def _roads(scenario: Scenario, kinds: list[str]) -> tuple[Roads, Roads]:

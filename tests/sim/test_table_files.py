@@ -18,10 +18,10 @@ from hypothesis import strategies as st
 from gridlane.grids.common.errors import InputError
 from gridlane.grids.common.files import read_bytes
 from gridlane.sim.inputs.inspection import inspect
-from gridlane.sim.inputs.loads import read_shapes
 from gridlane.sim.inputs.prices import read_prices
 from gridlane.sim.inputs.reading import Reading
 from gridlane.sim.inputs.sessions import read_sessions
+from gridlane.sim.inputs.shapes import read_shapes
 from gridlane.sim.inputs.survey import read_survey
 from gridlane.sim.inputs.table import read_table
 from gridlane.sim.inputs.vehicle_models import read_models
