@@ -4,6 +4,7 @@ import importlib
 import inspect
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -46,7 +47,8 @@ def load_class(name: str, base: type, purpose: str) -> Any:
     if not (isinstance(kind, type) and issubclass(kind, base)):
         raise InputError(f"{subject} must be {_kind_of(base)}.")
     if inspect.isabstract(kind):
-        raise InputError(f"{subject} must define {_called(kind.__abstractmethods__)}.")
+        missing = vars(kind)["__abstractmethods__"]
+        raise InputError(f"{subject} must define {_called(missing)}.")
     return kind
 
 
@@ -81,5 +83,5 @@ def _kind_of(base: type) -> str:
     return f"a subclass of {'.'.join(base.__module__.split('.')[:2])}.{base.__name__}"
 
 
-def _called(methods: Any) -> str:
+def _called(methods: Iterable[str]) -> str:
     return " and ".join(f"{method}()" for method in sorted(methods))
