@@ -3,21 +3,32 @@
 import re
 import textwrap
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import tomli_w
 
+from ...agents.charging.registry import STRATEGIES
+from ...agents.routing.registry import POLICIES
 from ...grids.common.errors import InputError, about
 from ...grids.common.files import read_stored
-from .settings import BUILT_IN, LISTS, SECTIONS, Scenario, Section, dotted_keys, unknown_key
+from ...grids.common.plugins import names_a_class
+from .settings import (
+    BUILT_IN,
+    LISTS,
+    SECTIONS,
+    Scenario,
+    Section,
+    dotted_keys,
+    own_keys,
+    unknown_key,
+)
 
 MAX_BYTES = 10_000_000
-POLICIES = ("trained", "q-learning", "optimal", "greedy", "cheapest", "nearest")
 
 # The keys that may hold a path, with the words that never are one.
-PATH_KEYS: Mapping[str, tuple[str, ...]] = {
+PATH_KEYS: Mapping[str, Collection[str]] = {
     "fleet.travel": (BUILT_IN,),
     "fleet.models": ("uniform", "seo"),
     "grid.feeder": ("rbts4",),
@@ -25,6 +36,8 @@ PATH_KEYS: Mapping[str, tuple[str, ...]] = {
     "roads.network": ("lattice",),
     "prices.day_ahead": (BUILT_IN,),
     "prices.real_time": (BUILT_IN,),
+    "weather.temperature_c": (),
+    "charging.strategy": STRATEGIES,
     "charging.tariff": (),
     "routing.policy": POLICIES,
 }
@@ -50,10 +63,7 @@ def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
 
 def override(scenario: Scenario, *overrides: str) -> Scenario:
     """A copy of `scenario`, changed by "KEY=VALUE" texts, with every path absolute."""
-    # Section by section, as a key may have been assigned after the scenario was made.
-    values = scenario.model_dump(exclude_unset=True) | scenario.model_dump(include=set(LISTS))
-    values |= {name: getattr(scenario, name).model_dump(exclude_unset=True) for name in SECTIONS}
-    return _overridden(values, overrides)
+    return _overridden(own_keys(scenario), overrides)
 
 
 def parse_choices(texts: Sequence[str]) -> dict[str, list[Any]]:
@@ -67,26 +77,33 @@ def parse_choices(texts: Sequence[str]) -> dict[str, list[Any]]:
         )
         if not items or name in choices:
             raise InputError(f"Cannot vary {text!r}: write KEY=A,B, and each key once.")
-        choices[name] = [_parse_value(item.strip(), is_path=name in PATH_KEYS) for item in items]
+        choices[name] = [_parse_value(item.strip(), name) for item in items]
     return choices
 
 
 def input_paths(scenario: Scenario) -> dict[str, Path]:
     """The files and folders that a scenario reads, by key."""
-    return dict(_paths(scenario.model_dump(), Path.cwd()))
+    return {name: path for name, _, path in _paths(scenario.model_dump(), Path.cwd())}
 
 
-def scenario_toml(scenario: Scenario) -> str:
-    """Every key with its value and meaning. Keys that are unset stand as comments."""
-    lines = ["# A Gridlane scenario. Run it with `gridlane run FILE`.", "", *_key_lines(scenario)]
+def scenario_toml(scenario: Scenario, *, pin_defaults: bool = True) -> str:
+    """Every key with its value and meaning. Keys that have no value stand as comments.
+
+    Without `pin_defaults`, so do all that the user has not set, so that a preset can act on them.
+    """
+    lines = ["# A Gridlane scenario. Run it with `gridlane run FILE`."]
+    if not pin_defaults:
+        lines.append("# A key behind a # has its default. Take the # off to change it.")
+    lines += ["", *_key_lines(scenario, pin_defaults)]
     for name, section in SECTIONS.items():
-        lines += ["", *_heading(section), f"[{name}]", *_key_lines(getattr(scenario, name))]
+        keys = _key_lines(getattr(scenario, name), pin_defaults)
+        lines += ["", *_heading(section), f"[{name}]", *keys]
     for name, section in LISTS.items():
         lines += ["", *_heading(section)]
         for entry in getattr(scenario, name):
-            lines += [f"[[{name}]]", *_key_lines(entry)]
+            lines += [f"[[{name}]]", *_key_lines(entry, True)]
         if not getattr(scenario, name):
-            lines += [f"# [[{name}]]", *_key_lines(section.model_construct(), unset=True)]
+            lines += [f"# [[{name}]]", *_key_lines(section.model_construct(), False)]
     return "\n".join(lines) + "\n"
 
 
@@ -104,12 +121,14 @@ def _heading(section: type[Section]) -> list[str]:
     return [f"# {line}" for line in textwrap.wrap(section.__doc__ or "", 98)]
 
 
-def _key_lines(section: Section, *, unset: bool = False) -> Iterator[str]:
+def _key_lines(section: Section, pin_defaults: bool) -> Iterator[str]:
     for name, field in type(section).model_fields.items():
         if not isinstance(field.json_schema_extra, dict):
             continue
-        value = None if unset else getattr(section, name)
-        entry = f"# {name} =" if value is None else f"{name} = {toml_value(value)}"
+        value = getattr(section, name, None)
+        entry = f"{name} =" if value is None else f"{name} = {toml_value(value)}"
+        if value is None or not (pin_defaults or name in {"format", *section.model_fields_set}):
+            entry = f"# {entry}"
         unit = field.json_schema_extra["unit"]
         yield f"{entry:<34} # {field.description}" + (f" ({unit})" if unit else "")
 
@@ -136,6 +155,12 @@ def _overridden(values: dict[str, Any], overrides: Sequence[str]) -> Scenario:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise InputError(f"Cannot set {text!r}: write KEY=VALUE, such as fleet.routine=500.")
+        if entry := re.fullmatch(r"(aggregators|events)\[(\d+)\]\.(\w+)", name):
+            tables = values.get(entry[1], [])
+            if not isinstance(tables, list) or int(entry[2]) >= len(tables):
+                raise InputError(f"Cannot set {name}: there is no such entry of [[{entry[1]}]].")
+            tables[int(entry[2])][entry[3]] = _parse_value(value, name)
+            continue
         if ".".join(name.split(".")[:2]) not in dotted_keys():
             raise InputError(unknown_key(name))
         *parents, leaf = name.split(".")
@@ -144,37 +169,42 @@ def _overridden(values: dict[str, Any], overrides: Sequence[str]) -> Scenario:
             table = table.setdefault(parent, {})
             if not isinstance(table, dict):
                 raise InputError(f"Cannot set {name}: {parent} is not a table of keys.")
-        table[leaf] = _parse_value(value, is_path=name in PATH_KEYS)
+        table[leaf] = _parse_value(value, name)
     _anchor_paths(values, Path.cwd())
     return Scenario(**values)
 
 
-def _parse_value(text: str, *, is_path: bool) -> Any:
+def _parse_value(text: str, name: str) -> Any:
     """TOML where it is TOML, and bare words as text, since shells eat quotes."""
+    is_path = name in PATH_KEYS and name != "weather.temperature_c"  # a file may be named 2024
     try:
         value = tomllib.loads(f"key = {text}")["key"]
     except tomllib.TOMLDecodeError:
         if text.startswith("[") and text.endswith("]") and "{" not in text and not is_path:
-            return [_parse_value(item.strip(), is_path=False) for item in text[1:-1].split(",")]
+            return [_parse_value(item.strip(), name) for item in text[1:-1].split(",")]
         return text
     return text if is_path and not isinstance(value, str) else value
 
 
-def _paths(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, Path]]:
-    for name, words in PATH_KEYS.items():
-        section, leaf = name.split(".")
-        table = values.get(section)
+def _paths(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, dict[str, Any], Path]]:
+    """Each key that names a file or folder, the table that holds it, and the absolute path."""
+    keys = [(name, values.get(name.partition(".")[0]), words) for name, words in PATH_KEYS.items()]
+    if isinstance(aggregators := values.get("aggregators"), list):
+        keys += [(f"aggregators[{k}].strategy", t, STRATEGIES) for k, t in enumerate(aggregators)]
+    for name, table, words in keys:
+        leaf = name.rpartition(".")[2]
         value = table.get(leaf) if isinstance(table, dict) else None
         if not isinstance(value, str | Path) or value in words or "\0" in str(value):
             continue
+        is_policy = leaf in ("policy", "strategy")
+        if is_policy and names_a_class(str(value)):
+            continue
         path = folder / Path(value).expanduser()
         # A bare word that is nowhere on disk is a built-in name, or a misspelling of one.
-        is_there = path.is_dir() if name == "routing.policy" else path.is_file()
-        if is_there or Path(value).stem != value:
-            yield name, path.resolve()
+        if (path.is_dir() if is_policy else path.is_file()) or Path(value).stem != value:
+            yield name, cast(dict[str, Any], table), path.resolve()
 
 
 def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
-    for name, path in list(_paths(values, folder)):
-        section, leaf = name.split(".")
-        values[section][leaf] = str(path)
+    for name, table, path in list(_paths(values, folder)):
+        table[name.rpartition(".")[2]] = str(path)

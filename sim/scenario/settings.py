@@ -7,15 +7,18 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ...grids.common.errors import InputError, did_you_mean
+from .presets import PRESETS, Preset
 
 FORMAT = 1
 BUILT_IN = "built-in"
 MAX_VEHICLES = 2_000_000
 MAX_DAYS = 3_660
 MAX_STATIONS = 200
+MAX_CELSIUS = 60
 
 Label = int | str  # a bus or a road node, by number or by name
 PriceSignal = Literal["dlmp", "lmp"]
+Rating = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=2, max_length=2)]
 LandUse = Literal["residential", "work", "commercial", "mixed"]
 
 
@@ -52,8 +55,25 @@ class FleetSettings(Section):
 
     routine: int = key(2706, "Vehicles that follow the Markov chain", ge=0, le=MAX_VEHICLES)
     long_distance: int = key(135, "Vehicles that cross the network daily", ge=0, le=MAX_VEHICLES)
+    adoption: float | None = key(
+        None, "Vehicles for each household of the feeder. It replaces routine", ge=0, le=10
+    )
     travel: str = key(BUILT_IN, '"built-in", or a file from `gridlane fit-travel`')
+    daily_km: float | None = key(
+        None,
+        "Mean over all routine vehicles and days. Unset: the survey's, or the routes on the map",
+        "km",
+        gt=0,
+        le=1000,
+    )
     no_charger_share: float = share(0.1, "Routine vehicles that must pick a public station")
+    home_access: float = share(1.0, "Of the others, those with a slow charger at home")
+    work_access: float = share(1.0, "Of the others, those with a slow charger at work")
+    public_access: float = share(1.0, "Stops elsewhere that have a slow charger")
+    plug_in: Literal["always", "by-need"] = key("always", "When a driver plugs in at a charger")
+    start: Literal["drawn", "settled"] = key(
+        "drawn", "The first charge: drawn, or as weeks of driving and plugging in leave it"
+    )
     v2g_share: float = share(0.0, "Routine vehicles that may discharge where they park")
     models: str = key("uniform", '"uniform", "seo" for a mix of 18 models, or a table of models')
     capacity_kwh: float = key(62.0, "Battery size", "kWh", gt=0, le=10_000)
@@ -61,11 +81,17 @@ class FleetSettings(Section):
         2.775, "The paper halves it on purpose; a real figure is near 5.5", "km/kWh", gt=0, le=1000
     )
     slow_kw: float = key(5.0, "Charger where a vehicle parks", "kW", gt=0, le=10_000)
+    charger_mix: list[Rating] | None = key(
+        None, "In place of slow_kw: [kW, share] pairs, as [[3.7, 0.3], [11, 0.7]]", min_length=1
+    )
     fast_kw: float = key(50.0, "Fast charger at a station", "kW", gt=0, le=10_000)
     discharge_kw: float = key(5.0, "Most that a V2G vehicle gives", "kW", ge=0, le=10_000)
     min_soc: float = share(0.1, "Lowest state of charge")
     max_soc: float = share(0.9, "Highest state of charge")
     low_soc: float = share(0.3, "Below this, a vehicle short of time or of a charger charges fast")
+    fast_when_parked: bool = key(
+        True, "With chargers at stations: whether one that is low and short of time charges fast"
+    )
     target_soc: float = share(0.7, "What a routine vehicle wants when it leaves")
     long_distance_target_soc: float = share(0.9, "What a long-distance vehicle charges to")
     initial_soc_floor: float = share(0.15, "The first state of charge is this plus a gamma draw")
@@ -79,6 +105,10 @@ class FleetSettings(Section):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
+        if self.charger_mix and not all(0 < kw <= 10_000 for kw, _ in self.charger_mix):
+            raise ValueError("each pair of charger_mix must start with a rating above 0 kW")
+        if self.charger_mix and abs((total := sum(p for _, p in self.charger_mix)) - 1) > 0.011:
+            raise ValueError(f"the shares of charger_mix add up to {total:g}, not 1")
         if self.min_soc >= self.max_soc:
             raise ValueError(f"min_soc ({self.min_soc}) must be below max_soc ({self.max_soc})")
         for name in ("target_soc", "long_distance_target_soc"):
@@ -169,6 +199,22 @@ class PriceSettings(Section):
     )
 
 
+class WeatherSettings(Section):
+    """The air's temperature, which changes consumption and the transformers' hot spots."""
+
+    temperature_c: float | str = key(
+        20.0, "A number, or a table of temperatures by time or by hour", "°C"
+    )
+    cold_rise_per_c: float = share(0.01, "Rise in consumption for each degree below 18 °C")
+    heat_rise_per_c: float = share(0.006, "Rise in consumption for each degree above 22 °C")
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if isinstance(self.temperature_c, float) and not abs(self.temperature_c) <= MAX_CELSIUS:
+            raise ValueError(f"temperature_c must lie within ±{MAX_CELSIUS} °C")
+        return self
+
+
 class DayAheadSettings(Section):
     """The plan that is made at each midnight."""
 
@@ -181,7 +227,7 @@ class DayAheadSettings(Section):
 class ChargingSettings(Section):
     """Control of parked vehicles in real time."""
 
-    strategy: str = key("priority", 'A built-in strategy, or your own as "module:Class"')
+    strategy: str = key("priority", 'A built-in one, "module:Class", or a trained policy\'s folder')
     price: PriceSignal = key("dlmp", "The posted price that vehicles plan on")
     tariff: str | None = key(None, "A name or a file. Vehicles then plan on it, and pay it")
     gap_decay: float = share(0.7, "Share of the real-time price gap that lasts one more step")
@@ -198,6 +244,15 @@ class RoutingSettings(Section):
     )
     price: PriceSignal = key("dlmp", "The posted price that drivers compare")
     time_value_per_h: float = key(10.0, "Cost of detours and waits", "per hour", ge=0)
+
+
+class AgentSettings(Section):
+    """Your own subclasses of the Mesa agents, each as "module:Class"."""
+
+    vehicle: str | None = key(None, "A subclass of gridlane.agents.Vehicle")
+    station: str | None = key(None, "A subclass of gridlane.agents.Station")
+    aggregator: str | None = key(None, "A subclass of gridlane.agents.Aggregator")
+    dso: str | None = key(None, "A subclass of gridlane.agents.Dso")
 
 
 class AggregatorSettings(Section):
@@ -235,6 +290,7 @@ class Scenario(Section):
     """
 
     format: int = key(FORMAT, "Version of this file's layout", ge=1)
+    preset: Preset = key("paper", "Whose defaults hold. A key that you set wins over either")
     seed: int = key(0, "Fixes every random draw", ge=0, lt=2**63)
     days: int = key(1, "Days in the results", "days", ge=1, le=MAX_DAYS)
     warmup_days: int = key(0, "Run first, and left out of the results", "days", ge=0, le=MAX_DAYS)
@@ -249,19 +305,42 @@ class Scenario(Section):
     stations: StationSettings = Field(default_factory=StationSettings)
     roads: RoadSettings = Field(default_factory=RoadSettings)
     prices: PriceSettings = Field(default_factory=PriceSettings)
+    weather: WeatherSettings = Field(default_factory=WeatherSettings)
     day_ahead: DayAheadSettings = Field(default_factory=DayAheadSettings)
     charging: ChargingSettings = Field(default_factory=ChargingSettings)
     routing: RoutingSettings = Field(default_factory=RoutingSettings)
+    agents: AgentSettings = Field(default_factory=AgentSettings)
     aggregators: list[AggregatorSettings] = []
     events: list[EventSettings] = []
 
     def __init__(self, /, **values: Any) -> None:
         if isinstance(stated := values.get("format"), int) and stated > FORMAT:
             raise InputError(f"format {stated} is newer than this Gridlane reads. Upgrade it.")
+        preset_keys = {}
+        for name in SECTIONS:
+            own = values.get(name, {})
+            own = own.model_dump(exclude_unset=True) if isinstance(own, SECTIONS[name]) else own
+            if isinstance(own, dict):
+                defaults = PRESETS.get(str(values.get("preset")), {}).get(name, {})
+                preset_keys[name] = defaults.keys() - own.keys(), name in values
+                values[name] = {**defaults, **own}
         try:
             super().__init__(**values)
         except ValidationError as error:
             raise InputError(_explain(error.errors()[0])) from None
+        # What the preset gave counts as unset, so that another preset can replace it.
+        for name, (keys, was_given) in preset_keys.items():
+            getattr(self, name).model_fields_set.difference_update(keys)
+            if not was_given:
+                self.model_fields_set.discard(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "preset" and name not in SECTIONS:
+            super().__setattr__(name, value)
+            return
+        changed = Scenario(**own_keys(self) | {name: value})
+        vars(self).update({k: getattr(changed, k) for k in (SECTIONS if name == "preset" else ())})
+        super().__setattr__(name, getattr(changed, name))
 
 
 SECTIONS: dict[str, type[Section]] = {
@@ -270,6 +349,13 @@ SECTIONS: dict[str, type[Section]] = {
     if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
 }
 LISTS: dict[str, type[Section]] = {"aggregators": AggregatorSettings, "events": EventSettings}
+
+
+def own_keys(scenario: Scenario) -> dict[str, Any]:
+    """The keys that the user has set, by section."""
+    # Section by section, as a key may have been assigned after the scenario was made.
+    values = scenario.model_dump(exclude_unset=True) | scenario.model_dump(include=set(LISTS))
+    return values | {k: getattr(scenario, k).model_dump(exclude_unset=True) for k in SECTIONS}
 
 
 def dotted_keys() -> list[str]:
