@@ -10,6 +10,7 @@ import numpy as np
 from ...grids.common.arrays import Bools, Floats, Ints
 from ...grids.common.errors import InputError
 from ...grids.common.files import write_whole
+from .lengths import MOST, Lengths
 
 D, H, W, C = range(4)
 STATES = "DHWC"
@@ -19,6 +20,7 @@ FORMAT = 1
 KIND = "gridlane travel model"
 BUILT_IN = Path(__file__).parent / "data" / "nhts2017.json"
 MAX_BYTES = 10_000_000
+MOST_DAILY_KM = 5_000
 _SHAPES = {"shares": (QUARTERS, 4), "transitions": (QUARTERS, 4, 4)}
 
 
@@ -29,6 +31,8 @@ class TravelModel:
     transitions: Floats  # [.., from, to]: the chance of each state in the next quarter hour
     shares: Floats  # [.., state]: of the survey's days
     source: dict[str, Any] = field(default_factory=dict)  # credit, counts and notes
+    lengths: Lengths | None = None  # None: the built-in ones serve
+    daily_km: float | None = None  # the survey's mean, if it has lengths
 
     @classmethod
     def fit(
@@ -58,13 +62,18 @@ class TravelModel:
             for name in ("transitions", "shares")
         )
         source = stored.get("source")
-        return cls(transitions, shares, source if isinstance(source, dict) else {})
+        source = source if isinstance(source, dict) else {}
+        return cls(transitions, shares, source, *_lengths(path, stored))
 
     def save(self, path: str | Path) -> None:
         """Write it as JSON, whole or not at all. It replaces no file but another travel model."""
         path = Path(path)
         check_replaceable(path)
         head = {"kind": KIND, "format": FORMAT, "states": STATES, "source": self.source}
+        if self.daily_km is not None:
+            head["daily_km"] = self.daily_km
+        if self.lengths is not None:
+            head["lengths"] = self.lengths._asdict()
         parts = [json.dumps(head, indent=1).removesuffix("\n}")]
         for index, day in enumerate(DAY_TYPES):
             shares, transitions = _lines(self.shares[index]), _lines(self.transitions[index])
@@ -124,6 +133,24 @@ def _read_json(path: Path) -> dict[str, Any]:
     if not isinstance(stored, dict) or stored.get("kind") != KIND:
         raise InputError(f"{path} is not a whole travel model. `gridlane fit-travel` makes one.")
     return stored
+
+
+def _lengths(path: Path, stored: dict[str, Any]) -> tuple[Lengths | None, float | None]:
+    lengths, daily_km = stored.get("lengths"), stored.get("daily_km")
+    if daily_km is not None and not (_is_within(daily_km, MOST_DAILY_KM) and daily_km > 0):
+        raise InputError(
+            f"{path}: daily_km must be above 0 and at most {MOST_DAILY_KM:,}, not {daily_km!r}."
+        )
+    if lengths is None:
+        return None, daily_km
+    values: list[Any] = [isinstance(lengths, dict) and lengths.get(key) for key in Lengths._fields]
+    if not all(_is_within(value, MOST) for value in values):
+        raise InputError(f"{path}: lengths must hold a power and a spread, from 0 to {MOST:g}.")
+    return Lengths(*values), daily_km
+
+
+def _is_within(value: Any, most: float) -> bool:
+    return type(value) in (int, float) and bool(0 <= value <= most)
 
 
 def _table(path: Path, stored: dict[str, Any], day: str, name: str) -> Floats:

@@ -14,7 +14,8 @@ TRIP = np.dtype(
         ("steps", np.int64),  # of driving, in free flow
         ("destination", np.int64),
         ("place", np.int64),
-        ("route_km", np.float64),
+        ("route_km", np.float64),  # the part that is driven on the map
+        ("km", np.float64),  # the whole length
     ]
 )
 NEVER = np.iinfo(np.int64).max // 2
@@ -73,6 +74,7 @@ class Itinerary:
         trips["destination"] = drawn.destination
         trips["place"] = drawn.place
         trips["route_km"] = drawn.route_km
+        trips["km"] = drawn.km
 
         # A vehicle that stays put all day already has its next trip.
         wanted = self._last_depart < day.stop
