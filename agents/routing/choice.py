@@ -1,7 +1,7 @@
 """What a driver knows when it must stop for a fast charge, and what each station would cost it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from ...grids.roads.network import Roads
 
 ROUNDING = 1e-9
+MEMORY_H = 2.0  # in which a choice fades from `recent_per_h` by a factor of e
+FADING = math.exp(-STEP_H / MEMORY_H)
+HOLDS = -math.inf  # the arrival of a visit that has its charger, and so is ahead of any queue
 
 # Rows of the table that `_fill` writes: the fields of StationOptions, in their order.
 _REACHABLE, _REACH_KM, _TOTAL_COST = 0, 1, 9
@@ -28,6 +31,12 @@ class StationBoard:
     open: Bools
     mean_price_per_mwh: float  # the day's; it values the energy in a battery
     time_value_per_h: float
+    hour: float = 12.0  # of the local day
+    fast_chargers: Ints | None = None  # by station; None on a board that shows no visits
+    # A row for each vehicle that holds a fast charger, waits for one or is on its way to one: the
+    # station, the steps until it arrives (0 or less in the queue, or HOLDS), and its hours to go.
+    visits: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    recent_per_h: Floats | None = None  # how often each station has been chosen of late
 
 
 @dataclass(slots=True)
@@ -81,6 +90,13 @@ class RoutingPolicy(Protocol):
 def goal_kwh(onward_kwh: float, min_kwh: float, target_kwh: float, max_kwh: float) -> float:
     """What a stop charges to: the target, or what the rest of the trip needs, if that fits."""
     return min(max(target_kwh, min_kwh + onward_kwh), max_kwh)
+
+
+@jit
+def posted_waits_h(ahead: Ints, work_h: Floats, chargers: Ints) -> Floats:
+    """A newcomer starts once all but (chargers - 1) of the vehicles ahead have finished."""
+    must_finish = np.maximum(ahead - chargers + 1, 0)
+    return must_finish * work_h / (np.maximum(ahead, 1) * chargers)
 
 
 @jit

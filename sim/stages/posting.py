@@ -41,8 +41,9 @@ class Posting:
         routing = self._world.scenario.routing
         prices = self._posted(routing.price, BOARD_STEPS)
         no_wait_h = np.zeros(len(is_open))
+        hour = float(self._world.clock.quarter[self._steps.start + self._now]) / 4
         return StationBoard(
-            prices, no_wait_h, is_open, self._mean_price_per_mwh, routing.time_value_per_h
+            prices, no_wait_h, is_open, self._mean_price_per_mwh, routing.time_value_per_h, hour
         )
 
     def site(self, station: int, steps: int, firm_kw: float) -> Site:

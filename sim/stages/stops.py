@@ -1,19 +1,30 @@
 """Fast-charging stops: who chooses a station, what the stations post, and what a choice cost."""
 
+import math
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...agents.fleet import BOOSTED, Fleet
-from ...agents.routing.choice import ChargeRequest, StationBoard, goal_kwh
+from ...agents.fleet import BOOSTED, QUEUED, Fleet
+from ...agents.routing.choice import (
+    FADING,
+    HOLDS,
+    MEMORY_H,
+    ChargeRequest,
+    StationBoard,
+    goal_kwh,
+    posted_waits_h,
+)
 from ...agents.station import Station
 from ...agents.vehicle import Vehicle
 from ...grids.common.arrays import Bools
 from ...grids.common.errors import InputError
+from ...grids.common.steps import STEP_H
 from ...grids.roads.network import Roads
 
 ROUNDING_KM = 1e-6
+ROUNDING_STEPS = 1e-9
 
 
 @dataclass(slots=True)
@@ -51,6 +62,8 @@ class Stops:
         self._vehicles = vehicles
         self._chargers = np.array([station.fast_chargers for station in stations])
         self._pending: dict[int, Decision] = {}
+        self._due_in = np.zeros(len(fleet))  # steps until each gets to its station, at free flow
+        self._recent_per_h = np.zeros(len(stations))
 
     def post(self, board: StationBoard) -> None:
         """Start a step with these prices. The waits count vehicles that are on their way, too."""
@@ -58,9 +71,16 @@ class Stops:
         rows = np.flatnonzero((fleet.plug >= BOOSTED) | (self.heading >= 0))
         station = np.maximum(fleet.station[rows], self.heading[rows])
         work_h = np.maximum(fleet.goal_kwh[rows] - fleet.battery_kwh[rows], 0) / fleet.fast_kw[rows]
-        self._board = board
+        self._recent_per_h *= FADING
+        recent_per_h = self._recent_per_h.copy()
+        self._board = replace(board, fast_chargers=self._chargers, recent_per_h=recent_per_h)
         self._ahead = np.bincount(station, minlength=stations)
         self._work_h = np.bincount(station, work_h, stations).astype(np.float64)
+        self._due_in[rows] -= 1
+        due_in = np.where(fleet.plug[rows] == QUEUED, np.minimum(self._due_in[rows], 0), HOLDS)
+        due_in = np.where(self.heading[rows] >= 0, np.maximum(self._due_in[rows], 0), due_in)
+        self._visits = np.column_stack([station, due_in, work_h])
+        self._visit_count = len(rows)
 
     def range_km(self, vehicle: int) -> float:
         fleet = self._fleet
@@ -90,15 +110,11 @@ class Stops:
             bool(fleet.long_distance[vehicle]),
             fleet.max_kwh[vehicle],
         )
-        # A newcomer starts once all but (chargers - 1) of the vehicles ahead have finished.
-        must_finish = np.maximum(self._ahead - self._chargers + 1, 0)
-        wait_h = must_finish * self._work_h / (np.maximum(self._ahead, 1) * self._chargers)
-        board = StationBoard(
-            posted.price_per_mwh,
-            wait_h,
-            candidates,
-            posted.mean_price_per_mwh,
-            posted.time_value_per_h,
+        board = replace(
+            posted,
+            wait_h=posted_waits_h(self._ahead, self._work_h, self._chargers),
+            open=candidates,
+            visits=self._visits[: self._visit_count],
         )
         decision = Decision(step, self._vehicles[vehicle], request, board)
         station = yield decision
@@ -115,7 +131,7 @@ class Stops:
             hours[origin, node] + hours[node, destination] - hours[origin, destination], 0.0
         )
         self._pending[vehicle] = decision
-        self._head_for(vehicle, station, km[origin, node], km[node, destination])
+        self._head_for(vehicle, station, roads, node, destination)
         return node
 
     def charge_by_the_road(self, vehicle: int, roads: Roads, destination: int) -> int:
@@ -125,7 +141,7 @@ class Stops:
             roads.distance_km[:, destination],
         )
         node = int(np.where(reach_km <= self.range_km(vehicle), onward_km, np.inf).argmin())
-        self._head_for(vehicle, roads.node_station[node], reach_km[node], onward_km[node])
+        self._head_for(vehicle, roads.node_station[node], roads, node, destination)
         self.roadside_charges += 1
         return node
 
@@ -143,8 +159,9 @@ class Stops:
         """Drop the record of past stops, as at the end of a warm-up."""
         self.finished, self.roadside_charges = [], 0
 
-    def _head_for(self, vehicle: int, station: int, reach_km: float, onward_km: float) -> None:
-        fleet = self._fleet
+    def _head_for(self, vehicle: int, station: int, roads: Roads, node: int, end: int) -> None:
+        fleet, origin = self._fleet, self._fleet.node[vehicle]
+        reach_km, onward_km = roads.distance_km[origin, node], roads.distance_km[node, end]
         kwh_per_km = fleet.kwh_per_km[vehicle]
         fleet.goal_kwh[vehicle] = goal = goal_kwh(
             onward_km * kwh_per_km,
@@ -155,4 +172,15 @@ class Stops:
         charge_kwh = max(goal - fleet.battery_kwh[vehicle] + reach_km * kwh_per_km, 0.0)
         self.heading[vehicle] = station
         self._ahead[station] += 1
-        self._work_h[station] += charge_kwh / fleet.fast_kw[vehicle]
+        self._recent_per_h[station] += 1 / MEMORY_H
+        work_h = charge_kwh / fleet.fast_kw[vehicle]
+        self._work_h[station] += work_h
+        self._due_in[vehicle] = math.ceil(roads.time_h[origin, node] / STEP_H - ROUNDING_STEPS)
+        self._add_visit(station, self._due_in[vehicle], work_h)
+
+    def _add_visit(self, *visit: float) -> None:
+        # Rows are only added, so the boards of one step can share them.
+        if self._visit_count == len(self._visits):
+            self._visits = np.resize(self._visits, (2 * self._visit_count + 8, 3))
+        self._visits[self._visit_count] = visit
+        self._visit_count += 1
