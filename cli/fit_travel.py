@@ -7,7 +7,9 @@ import typer
 
 
 def fit_travel(
-    trips: Annotated[Path, typer.Argument(help="A travel survey: NHTS trips, or person days.")],
+    trips: Annotated[
+        Path, typer.Argument(help="A travel survey: NHTS trips, person days or vehicle days.")
+    ],
     out: Annotated[Path, typer.Option(help="The JSON file to write, for `fleet.travel`.")],
     year: Annotated[
         int | None,
@@ -18,7 +20,7 @@ def fit_travel(
         str | None, typer.Option(help="Who made the survey; kept in the file.")
     ] = None,
 ) -> None:
-    """Fit the Markov chain of routine vehicles to a travel survey."""
+    """Fit the Markov chain of routine vehicles, and their trips' lengths, to a travel survey."""
     from ..agents.travel.chain import check_replaceable
     from ..sim.inputs import survey
 
@@ -30,6 +32,13 @@ def fit_travel(
         f"Fitted {source['weekdays']:,} weekdays and {source['weekend_days']:,} weekend days, "
         f"from {source['rows']:,} rows of {source['layout']}."
     )
+    if model.daily_km is not None:
+        typer.echo(f"Its days have a mean of {model.daily_km:.1f} km.")
+    if model.lengths is not None:
+        power, spread = model.lengths
+        typer.echo(
+            f"Length grows with time to the power {power:.2f}, with a spread of {spread:.2f}."
+        )
     for reason, rows in source["dropped"].items():
         typer.echo(f"Rows dropped, {reason}: {rows:,}")
     for note in source["notes"]:

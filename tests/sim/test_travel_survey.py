@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 
 from gridlane.agents.travel.chain import STATES, TravelModel
+from gridlane.agents.travel.lengths import BUILT_IN_LENGTHS
 from gridlane.grids import InputError
 from gridlane.sim import fit_travel
-from gridlane.sim.inputs.survey import read_survey
+from gridlane.sim.inputs.survey import is_survey, read_survey
 
 HEADER = "HOUSEID,PERSONID,R_AGE,TRAVDAY,STRTTIME,ENDTIME,WHYFROM,WHYTO,DRVR_FLG,WTTRDFIN"
 COMMUTE = ["1,01,40,03,0730,0800,01,03,01,300", "1,01,40,03,1700,1745,03,01,01,300"]
@@ -49,7 +50,7 @@ def test_a_survey_day_runs_past_midnight(tmp_path):
 def test_code_11_is_work_in_2009_and_shopping_in_2017(tmp_path, year, date, noon):
     rows = [row.replace(",03,01,", ",11,01,") for row in COMMUTE]
     path = write(tmp_path, rows)
-    with pytest.raises(InputError, match="--year"):
+    with pytest.raises(InputError, match="year=2009"):
         read_survey(path)
     assert STATES[read_survey(path, year=year).states[0, 48]] == noon
     dated = write(tmp_path, [f"{row},{date}" for row in rows], HEADER + ",TDAYDATE")
@@ -126,3 +127,81 @@ def test_the_2009_sample(shared_data):
     people = [len(rows.groupby(["HOUSEID", "PERSONID"])) for rows in (drivers, broken)]
     assert len(survey.states) == people[0] - people[1]
     assert "Purposes were read with the codes of 2009." in survey.notes
+
+
+VEHICLE_HEADER = (
+    "Vehicle ID,State,Start time (hour),End time (hour),Distance (mi),Location,NHTS HH Wt"
+)
+VEHICLE_DAY = [
+    "1,Charging,0.0,7.5,-1.0,Home,300",
+    "1,Driving,7.5,8.0,10.0,-1,300",
+    "1,Charging,8.0,17.0,-1.0,Work,300",
+    "1,Driving,17.0,17.25,4.0,-1,300",
+    "1,Driving,17.25,17.5,5.0,-1,300",
+    "1,Parked,17.5,18.0,-1.0,Shopping/Errands,300",
+    "1,Driving,18.0,18.25,1.0,-1,300",
+    "1,Charging,18.25,24.0,-1.0,Home,300",
+]
+
+
+@pytest.mark.parametrize(("unit", "km"), [("mi", 1.609344), ("km", 1)])
+def test_vehicle_days_in_any_order_and_with_a_day_at_rest(tmp_path, unit, km):
+    rows = ["2,Parked,0,24,-1,Work,100", *VEHICLE_DAY[::-1]]
+    survey = read_survey(write(tmp_path, rows, VEHICLE_HEADER.replace("(mi)", f"({unit})")))
+    assert spelled(survey.states[0]) == "W" * 96
+    assert spelled(survey.states[1]) == "H" * 30 + "DD" + "W" * 36 + "DDCCD" + "H" * 23
+    assert survey.daily_km == pytest.approx(20 * km * 3 / 4, abs=0.01)
+    assert (survey.lengths, survey.dropped) == (None, {})
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("2,Towed,9,10,3,-1,1", "no known purpose"),
+        ("2,Parked,9,24,-1,-1,1", "no known purpose"),
+        ("2,Driving,9,,3,-1,1", "no valid time"),
+    ],
+)
+def test_an_unusable_row_drops_its_vehicle(tmp_path, row, reason):
+    rows = [*VEHICLE_DAY, "2,Parked,0,9,-1,Home,1", row]
+    survey = read_survey(write(tmp_path, rows, VEHICLE_HEADER))
+    assert survey.dropped == {reason: 1, "in a day with an unusable trip": 1}
+
+
+def test_a_log_of_sessions_is_no_survey():
+    assert not is_survey(["Vehicle ID", "Start time (hour)", "End time (hour)", "Location", "kWh"])
+
+
+def test_the_mean_is_of_a_week_of_days_whose_lengths_are_known(tmp_path):
+    rows = [
+        *(f"{row},7" for row in COMMUTE),
+        "1,01,40,03,1200,1210,03,13,-1,300,3",  # a passenger
+        "2,01,50,01,1100,1300,01,01,01,700,70",  # a Sunday
+        "3,01,50,04,1100,1130,01,01,01,700,-9",
+        "4,01,50,04,1100,1130,01,01,01,700,900",
+    ]
+    model = fit_travel(write(tmp_path, rows, HEADER + ",TRPMILES"), year=2017)
+    assert model.daily_km == pytest.approx((5 * 14 + 2 * 70) / 7 * 1.609344, abs=0.01)
+    assert model.source["weekdays"] == 3
+    assert any("km/h: 2." in note for note in model.source["notes"])
+    assert fit_travel(write(tmp_path, COMMUTE)).daily_km is None
+
+
+def test_lengths_are_learnt_from_trip_miles(tmp_path):
+    rows = [
+        f"{person},1,40,3,{hour}00,{hour}{minutes:02},1,1,1,9,{person * minutes**1.5 / 200}"
+        for person in range(1, 21)
+        for hour, minutes in ((8, 4), (12, 16), (17, 36))
+    ]
+    model = fit_travel(write(tmp_path, rows, HEADER + ",TRPMILES"), year=2017)
+    assert model.lengths == (1.5, 0)
+
+
+def test_the_built_in_lengths_are_the_fit_of_the_tennessee_vehicles(shared_data):
+    path = shared_data / "travel/nhts2009_tennessee_vehicle_days.csv"
+    model, table = fit_travel(path), pd.read_csv(path)
+    assert (model.source["weekdays"], model.source["dropped"]) == (1047, {})
+    assert model.lengths == pytest.approx(BUILT_IN_LENGTHS, abs=0.002)
+    miles = table["Distance (mi)"].clip(lower=0) @ table["NHTS HH Wt"]
+    weight = table.groupby("Vehicle ID")["NHTS HH Wt"].first().sum()
+    assert model.daily_km == pytest.approx(1.609344 * miles / weight, rel=0.01)
