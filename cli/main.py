@@ -1,8 +1,11 @@
 """The `gridlane` command. Each command imports what is heavy only when it runs."""
 
 import io
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Annotated
 
@@ -46,12 +49,32 @@ def _options(
     """Co-simulate electric vehicles, roads and a power feeder."""
 
 
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM unwind the command as an error does, so that it leaves no hidden folder."""
+
+    def stop(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)  # a second one does not wait
+        sys.exit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 on success, and with 2 and one message on bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for consoles that lack a character
     try:
-        app(arguments, prog_name="gridlane")
+        with _tidy_on_sigterm():
+            app(arguments, prog_name="gridlane")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)

@@ -21,13 +21,13 @@ def reproduce(
 ) -> None:
     """Set a paper's figures beside ours."""
     from ..sim.papers import catalog
-    from ..sim.results.storage import check_output
+    from ..sim.results.guard import check_output
 
     given = {"day_ahead": day_ahead, "real_time": real_time, "node": node}
     prices: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if prices and paper != "seo":
         raise InputError("--day-ahead, --real-time and --node are for `reproduce seo` alone.")
-    check_output(out, force)
+    check_output(out, force, inputs=[day_ahead, real_time])
     with progress_bar(f"Reproducing {paper}") as progress:
         results = catalog.reproduce(paper, seed=seed, progress=progress, **prices)
         if paper == "seo":

@@ -27,11 +27,12 @@ def run(
     force: Force = False,
 ) -> None:
     """Co-simulate a day-ahead and a real-time stage."""
-    from ..sim.results.storage import check_output
-    from ..sim.scenario.file import input_paths, read_scenario
+    from ..sim.results.guard import check_output
+    from ..sim.scenario.file import read_scenario
+    from ..sim.scenario.sources import input_files
 
     settings = read_scenario(scenario, changes or ())
-    check_output(out, force, inputs=input_paths(settings).values())
+    check_output(out, force, inputs=input_files(settings, scenario))
     from ..sim.model import CoSimulation
     from ..sim.runner import run_to_folder
 

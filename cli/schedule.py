@@ -60,7 +60,7 @@ def schedule(
     """Schedule the charging of one site."""
     from .. import sim
     from ..sim.inputs.reading import Reading
-    from ..sim.results.storage import check_output
+    from ..sim.results.guard import check_output
 
     check_output(out, force, inputs=[sessions, prices, base_load])
     reading = Reading(

@@ -1,6 +1,5 @@
 """`gridlane sweep`, `hosting` and `compare`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +27,7 @@ def sweep(
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Seeds for each combination.")] = 1,
     workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")
+        int | None, typer.Option(min=1, help="Local processes. Default: one for each usable core.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the runs to.")
@@ -39,14 +38,18 @@ def sweep(
 ) -> None:
     """Run every combination of some keys, with several seeds. The same command resumes."""
     from ..sim import read_scenario, sweep
+    from ..sim.results.guard import check_inputs
     from ..sim.scenario.file import parse_choices
+    from ..sim.studies.sweep.workers import usable_cores
 
+    if force:
+        check_inputs(out, [scenario])
     with progress_bar("Sweeping") as progress:
         results = sweep(
             read_scenario(scenario, changes or ()),
             parse_choices(vary or ()),
             seeds=seeds,
-            workers=workers or os.cpu_count() or 1,
+            workers=workers or usable_cores(),
             scheduler=scheduler,
             out=out,
             format=format,
@@ -67,12 +70,13 @@ def hosting(
     force: Force = False,
 ) -> None:
     """Find how many vehicles the feeder can take, and what limits it."""
-    from ..sim.results.storage import check_output
-    from ..sim.scenario.file import input_paths, read_scenario
+    from ..sim.results.guard import check_output
+    from ..sim.scenario.file import read_scenario
+    from ..sim.scenario.sources import input_files
 
     shorthand = [] if strategy is None else [f"charging.strategy={strategy}"]
     settings = read_scenario(scenario, [*(changes or ()), *shorthand])
-    check_output(out, force, inputs=input_paths(settings).values())
+    check_output(out, force, inputs=input_files(settings, scenario))
     from ..sim import hosting_capacity
 
     with progress_bar("Trying fleets") as progress:
@@ -90,7 +94,7 @@ def compare(
 ) -> None:
     """Set runs or sweeps side by side, with paired differences."""
     from ..sim import compare
-    from ..sim.results.storage import check_output
+    from ..sim.results.guard import check_output
 
     check_output(out, force, inputs=folders)
     finish(compare(*folders), out, format, force)

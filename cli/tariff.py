@@ -64,7 +64,7 @@ def capacity(
     from ..agents.tariffs.parking import PARKINGS
     from ..sim import design_capacity_tariff
     from ..sim.inputs.reading import Reading
-    from ..sim.results.storage import check_output
+    from ..sim.results.guard import check_output
 
     check_output(out, force, inputs=[sessions, tariff])
     reading = Reading(
@@ -126,10 +126,10 @@ def dynamic(
 ) -> None:
     """Find three price tiers that flatten the load. Ctrl-C keeps the best so far."""
     from ..sim.inputs.reading import Reading
-    from ..sim.results.storage import check_output
+    from ..sim.results.guard import check_output
     from ..sim.studies.tariffs.dynamic import CITY, design_dynamic_tariff
 
-    check_output(out, force, inputs=[sessions, tariff])
+    check_output(out, force, inputs=[sessions, tariff, base_load])
     reading = Reading(
         timezone, site.parse_columns(columns), day_first, decimal, energy_unit, price_unit
     )

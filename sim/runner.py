@@ -9,6 +9,7 @@ from .results.results import Results
 from .results.storage import ResultWriter
 from .results.summary import Summary
 from .scenario.settings import Scenario
+from .scenario.sources import input_files
 
 
 def run(
@@ -25,19 +26,29 @@ def run(
     not grow with the days. `progress` is called with the steps done and the steps in all.
     """
     model = CoSimulation(scenario)
-    if out is not None:
-        return run_to_folder(model, Path(out), format, force, progress)
-    for _ in _days(model, progress):
-        pass
-    return model.results()
+    if out is None:
+        for _ in _days(model, progress):
+            pass
+        results = model.results()
+    else:
+        results = run_to_folder(model, Path(out), format, force, progress, source=scenario)
+    results.inputs += input_files(model.world.scenario, scenario)
+    return results
 
 
 def run_to_folder(
-    model: CoSimulation, out: Path, format: str, force: bool, progress: Progress | None
+    model: CoSimulation,
+    out: Path,
+    format: str,
+    force: bool,
+    progress: Progress | None,
+    *,
+    source: object = None,
 ) -> Results:
-    """Run a new model to its end, writing as it goes."""
+    """Run a new model to its end, writing as it goes. `source` is its scenario's path, if any."""
     summary = Summary(model.world, model.world.scenario.seed)
-    with ResultWriter(out, format=format, force=force) as writer:
+    inputs = input_files(model.world.scenario, source)
+    with ResultWriter(out, format=format, force=force, inputs=inputs) as writer:
         for _ in _days(model, progress):
             tables = model.recorder.tables(take=True)
             summary.add(tables)

@@ -14,13 +14,12 @@ from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError
 from ...grids.common.files import write_whole
 from ...grids.common.progress import Progress
-from ...sim.results.storage import EVALUATION
+from ...sim.results.contents import EVALUATION, SCENARIO_FILE
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
 from ...sim.studies.compare import margin
 from ..common.choosing import ChoosingEnv
 from ..common.playing import with_weights
-from .policy_folder import SCENARIO_FILE
 from .tasks import find_task
 
 MAX_EPISODES = 1_000_000

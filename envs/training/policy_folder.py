@@ -8,12 +8,13 @@ import pandas as pd
 
 from ...agents.routing.network import POLICY_FILE, Network
 from ...grids.common.errors import InputError
+from ...sim.results.contents import SCENARIO_FILE
 from ...sim.results.results import Results, load_results
+from ...sim.results.staging import recover
 from ...sim.results.storage import ResultWriter
 from ...sim.scenario.file import scenario_toml
 from ...sim.scenario.settings import Scenario
 
-SCENARIO_FILE = "scenario.toml"
 CURVE_POINTS = 100
 
 
@@ -61,6 +62,7 @@ def write_policy(
 
 def read_training(folder: Path) -> Results:
     """What `write_policy` wrote, to resume from."""
+    recover(folder, folder)
     if not (folder / POLICY_FILE).is_file():
         raise InputError(f"There is nothing to resume: {folder} has no {POLICY_FILE}.")
     results = load_results(folder)

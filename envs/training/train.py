@@ -11,11 +11,13 @@ from typing import Any, Protocol
 from ...agents.routing.network import Network
 from ...grids.common.errors import InputError, did_you_mean
 from ...grids.common.progress import Progress
+from ...sim.results.contents import SCENARIO_FILE
+from ...sim.results.guard import check_output
 from ...sim.results.results import Results
-from ...sim.results.storage import check_output
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
-from .policy_folder import SCENARIO_FILE, Curve, read_training, write_policy
+from ...sim.scenario.sources import input_files
+from .policy_folder import Curve, read_training, write_policy
 from .q_learning import OnStep, QLearner
 from .tasks import ALGOS, Task, find_task
 
@@ -72,9 +74,10 @@ def train(
     given = {"env": env, "algo": algo, "target_steps": steps, "envs": envs, "seed": seed}
     before = read_training(out) if resume else None
     plan = _plan(task, given, before, out)
-    if before is None:
-        check_output(out, force)
     chosen = as_scenario(out / SCENARIO_FILE if before and scenario is None else scenario)
+    inputs = input_files(chosen, scenario)
+    if before is None:
+        check_output(out, force, inputs=inputs)
     learner, notes = _learner(task, plan, chosen)
     curve = Curve(plan.target_steps, before)
     if before:
@@ -85,13 +88,18 @@ def train(
             return before
 
     made_by = _made_by(plan, scenario, before)
+    warnings: list[str] = []  # of files that made way, at any checkpoint
     may_replace, saved_at = force or resume, time.monotonic()
 
     def save() -> Results:
-        nonlocal may_replace, saved_at
+        nonlocal may_replace, saved_at, warnings
         summary = {**dataclasses.asdict(plan), "steps": learner.steps, "notes": notes, **made_by}
+        if warnings:
+            summary["warnings"] = warnings
         network = dataclasses.replace(learner.network(), made_by=made_by)
         results = write_policy(out, summary, network, chosen, curve, learner.save, may_replace)
+        results.inputs += inputs
+        warnings = results.summary.get("warnings", [])
         may_replace, saved_at = True, time.monotonic()
         return results
 

@@ -1,11 +1,14 @@
 """Array types, and the decorator for hot loops."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from typing import Literal, TypedDict, TypeVar, Unpack, cast, overload
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from .kernel_cache import KernelCache
 
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
@@ -15,6 +18,32 @@ Bools = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-def jit(function: _Function) -> _Function:
-    """Compile with numba, cache the code on disk, and keep the signature for type checkers."""
-    return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+class JitOptions(TypedDict, total=False):
+    """The options of `numba.njit` that a kernel may set."""
+
+    fastmath: bool | set[str]
+    error_model: Literal["python", "numpy"]
+    inline: Literal["never", "always"]
+    boundscheck: bool
+
+
+@overload
+def jit(function: _Function, /) -> _Function: ...
+@overload
+def jit(**options: Unpack[JitOptions]) -> Callable[[_Function], _Function]: ...
+def jit(function: Callable[..., object] | None = None, /, **options: Unpack[JitOptions]) -> object:
+    """Compile with numba, and keep the signature for type checkers.
+
+    Write `@jit`, or with options `@jit(fastmath=True)`. The code is cached where a folder can be
+    written, until the kernel's file, a kernel that it calls or a constant that it uses changes.
+    """
+
+    def compiled(function: _Function) -> _Function:
+        # Left unset, these would be taken from whichever kernel happens to call this one first.
+        settings = {"fastmath": False, "error_model": "python", **options}
+        kernel = numba.njit(nogil=True, **settings)(function)
+        with suppress(RuntimeError):  # numba found no folder to write to
+            kernel._cache = KernelCache(function)
+        return cast(_Function, kernel)
+
+    return compiled if function is None else compiled(function)

@@ -1,13 +1,16 @@
 """What a command found: a summary, tables, and a report drawn from them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .storage import FORMAT, ResultWriter, plain, read_folder
+from ..scenario.sources import stored_input_files
+from .contents import FORMAT, SCENARIO_FILE, read_folder
+from .guard import paths_of
+from .storage import ResultWriter, plain
 from .tables import StoredTables, rows_between
 
 if TYPE_CHECKING:
@@ -17,7 +20,8 @@ if TYPE_CHECKING:
 class Results:
     """`summary` is a dict. Each table is a DataFrame, in `tables` and as an attribute.
 
-    `files` holds the texts that are saved beside them, such as scenario.toml.
+    `files` holds the texts that are saved beside them, such as scenario.toml. `inputs` holds the
+    paths that they were made from. `save` replaces none of these, nor what scenario.toml names.
     """
 
     def __init__(
@@ -28,11 +32,13 @@ class Results:
         *,
         seed: int,
         files: Mapping[str, str] | None = None,
+        inputs: Iterable[object] = (),
     ) -> None:
         head = {"format": FORMAT, "version": version("gridlane"), "command": command, "seed": seed}
         self.summary: dict[str, Any] = plain({**head, **summary})
         self.tables = tables
         self.files = dict(files or {})
+        self.inputs = paths_of(inputs)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = vars(self).get("tables", {})
@@ -65,7 +71,8 @@ class Results:
 
     def save(self, out: str | Path, *, format: str = "parquet", force: bool = False) -> Path:
         """Write the result folder, whole or not at all. `force` replaces earlier results."""
-        with ResultWriter(out, format=format, force=force) as writer:
+        inputs = [*self.inputs, *stored_input_files(self.files.get(SCENARIO_FILE, ""))]
+        with ResultWriter(out, format=format, force=force, inputs=inputs) as writer:
             writer.finish(self)
         return Path(out)
 

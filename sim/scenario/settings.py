@@ -38,6 +38,16 @@ class Section(BaseModel):
         extra="forbid", allow_inf_nan=False, validate_assignment=True, coerce_numbers_to_str=True
     )
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # pydantic stores a value before it checks the keys against each other.
+        values, given = dict(vars(self)), set(self.model_fields_set)
+        try:
+            super().__setattr__(name, value)
+        except ValueError:
+            vars(self).update(values)
+            self.model_fields_set.intersection_update(given)
+            raise
+
     @model_validator(mode="before")
     @classmethod
     def _read_loosely_typed(cls, values: Any) -> Any:

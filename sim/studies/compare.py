@@ -72,7 +72,7 @@ def compare(*folders: str | Path) -> Results:
         "notes": notes * bool(differences["low"].isna().any()),
     }
     tables = {"cases": means(cases), "differences": differences}
-    return Results("compare", summary, tables, seed=loaded[0].summary["seed"])
+    return Results("compare", summary, tables, seed=loaded[0].summary["seed"], inputs=folders)
 
 
 def cases_of(results: Results, name: str) -> Iterator[Case]:

@@ -58,7 +58,8 @@ def hosting_capacity(
     """
     check_number("seeds", seeds, at_least=1, at_most=1000)
     check_number("tolerance", tolerance, above=0, at_most=1)
-    scenario, notes = _for_planning(as_scenario(scenario))
+    source = scenario
+    scenario, notes = _for_planning(as_scenario(source))
     world = World(scenario)
     trials: dict[tuple[int, int], Trial] = {}
 
@@ -101,7 +102,7 @@ def hosting_capacity(
     }
     tables = {"trials": table.sort_values(["vehicles", "seed"], ignore_index=True)}
     files = {"scenario.toml": scenario_toml(at_capacity)}
-    return Results("hosting", summary, tables, seed=scenario.seed, files=files)
+    return Results("hosting", summary, tables, seed=scenario.seed, files=files, inputs=[source])
 
 
 def boundary(

@@ -81,6 +81,7 @@ def schedule(
         efficiency=efficiency,
         keep_idle=base_load is not None,
     )
+    inputs = [sessions, prices, base_load]
     if not isinstance(prices, pd.Series):
         prices = read_prices_or_tariff(prices)
     site = Site.of(
@@ -125,7 +126,7 @@ def schedule(
         ev_asap_kw=on_arrival.net_kw(site.steps),
     )
     tables = {"schedule": log.schedule_table(found), "sessions": by_session, "load": load}
-    return Results("schedule", summary, tables, seed=seed)
+    return Results("schedule", summary, tables, seed=seed, inputs=inputs)
 
 
 def _session_table(log: SessionLog, found: Schedule, site: Site, km_per_kwh: float) -> pd.DataFrame:

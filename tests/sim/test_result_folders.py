@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridlane.grids import InputError
+from gridlane.sim.results.guard import check_output
 from gridlane.sim.results.results import Results, load_results
-from gridlane.sim.results.storage import ResultWriter, check_output
+from gridlane.sim.results.storage import ResultWriter
 
 both_formats = pytest.mark.parametrize("format", ["parquet", "csv"])
 NAMES = [

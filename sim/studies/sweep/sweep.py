@@ -13,9 +13,8 @@ from ....grids.common.progress import Progress
 from ...results.results import Results
 from ...scenario.file import as_scenario, override, scenario_toml, toml_value
 from ...scenario.settings import Scenario
-from .jobs import Outcome, Packer
-from .journal import Journal
-from .workers import run_jobs
+from .batch import Batch
+from .jobs import Outcome
 
 MAX_RUNS = 100_000
 NOT_FIGURES = ("format", "version", "command", "seed", "notes", "warnings", "voltage_limits_pu")
@@ -39,31 +38,14 @@ def sweep(
     `scheduler` at that address. With `out`, each is saved there as it ends, and the same call
     resumes; `force` starts afresh. A run that fails is recorded, and the others go on.
     """
-    scenario = as_scenario(scenario)
+    source, scenario = scenario, as_scenario(scenario)
     vary = {} if vary is None else vary
     cases = _cases(scenario.seed, vary, seeds)
-    if workers < 1:
-        raise InputError(f"workers must be 1 or more, not {workers}.")
-    packer = Packer()
-    jobs = [packer.job(override(scenario, *map(_setting, case.items()))) for case in cases]
-
-    journal = None if out is None else Journal(Path(out), jobs, force=force)
-    outcomes = journal.finished() if journal else {}
-    to_run = {number: job for number, job in enumerate(jobs) if number not in outcomes}
-    for number, outcome in run_jobs(to_run, packer.files, workers, scheduler) if to_run else ():
-        outcomes[number] = outcome
-        if journal:
-            journal.add(number, outcome)
-        if progress:
-            progress(len(outcomes), len(jobs))
-
-    in_order = [outcomes[number] for number in range(len(jobs))]
+    scenarios = (override(scenario, *map(_setting, case.items())) for case in cases)
+    batch = Batch(scenarios, run_summary, source=source, out=out, format=format, force=force)
+    in_order = batch.run(workers, scheduler, progress)
     runs = pd.DataFrame(map(_row, cases, in_order))
     errors = runs.loc[runs["status"] == "failed", "error"].value_counts(sort=False)
-    if errors.sum() == len(runs):
-        if journal:
-            journal.discard()
-        raise InputError(f"every run failed. The first: {errors.index[0]}")
     notes = [set(outcome["notes"]) for outcome in in_order if "error" not in outcome]
     summary: dict[str, Any] = {
         "runs": len(runs),
@@ -76,10 +58,14 @@ def sweep(
     if "opf_failures" in runs and (count := int((runs["opf_failures"] > 0).sum())):
         summary["warnings"] += [f"The OPF failed at some steps of {count} runs."]
     files = {"scenario.toml": scenario_toml(scenario)}
-    results = Results("sweep", summary, {"runs": runs}, seed=scenario.seed, files=files)
-    if journal:
-        journal.finish(results, format)
-    return results
+    return batch.finish(Results("sweep", summary, {"runs": runs}, seed=scenario.seed, files=files))
+
+
+def run_summary(scenario: Scenario) -> Outcome:
+    """What a sweep keeps of each run."""
+    from ...runner import summarize  # slow to import, and only the workers need it
+
+    return summarize(scenario).summary
 
 
 def _cases(first_seed: int, vary: Mapping[str, Sequence[Any]], seeds: int) -> list[dict[str, Any]]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from itertools import islice
 
 from ....grids.common.errors import InputError
 from .jobs import Files, Job, Outcome, run_job
@@ -16,6 +17,13 @@ CONNECT_SECONDS = 15
 DIED = "its worker process died, perhaps for want of memory"
 
 Finished = Iterator[tuple[int, Outcome]]
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, which on a cluster is a part of the machine's."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def run_jobs(
@@ -45,8 +53,9 @@ def _in_processes(waiting: dict[int, Job], files: Files, workers: int, lost: lis
     with _pool(min(workers, len(waiting))) as pool:
         try:
             while waiting or running:
-                for number in list(waiting)[: workers - len(running)]:
-                    running[pool.submit(run_job, waiting[number], files)] = number
+                for number in list(islice(waiting, workers - len(running))):
+                    job = waiting[number]
+                    running[pool.submit(run_job, job, job.own_files(files))] = number
                     del waiting[number]
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     outcome = future.result()

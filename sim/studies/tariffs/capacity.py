@@ -131,7 +131,8 @@ def design_capacity_tariff(
         summary["warnings"].append(f"No tariff that was tried gives a profit of {floor:,g}.")
     summary["notes"] = [*log.notes, *notes, ties_note(tables["ties"], ties)]
     files = {"tariff.csv": tariff_csv(design.tariff)}
-    return Results("tariff capacity", summary, tables, seed=seed, files=files)
+    inputs = [sessions, tariff]
+    return Results("tariff capacity", summary, tables, seed=seed, files=files, inputs=inputs)
 
 
 def ties_table(operator: Operator, before: Floats, after: Floats) -> pd.DataFrame:

@@ -107,7 +107,8 @@ def design_dynamic_tariff(
         "front": front.assign(chosen=front.index == design.chosen),
     }
     files = {"tariff.csv": tariff_csv(design.tariff)}
-    return Results("tariff dynamic", summary, tables, seed=seed, files=files)
+    inputs = [sessions, tariff, base_load]
+    return Results("tariff dynamic", summary, tables, seed=seed, files=files, inputs=inputs)
 
 
 def _city(vehicles: int, rng: np.random.Generator) -> tuple[SessionLog, Charges, Days]:
