@@ -30,8 +30,4 @@ def reproduce(
     check_output(out, force, inputs=[day_ahead, real_time])
     with progress_bar(f"Reproducing {paper}") as progress:
         results = catalog.reproduce(paper, seed=seed, progress=progress, **prices)
-        if paper == "seo":
-            from ..envs.training.seo_learners import with_learners
-
-            results = with_learners(results, progress=progress, **prices)
     finish(results, out, format, force)

@@ -1,6 +1,5 @@
 import ast
 import importlib
-import re
 import subprocess
 import sys
 import tomllib
@@ -72,8 +71,8 @@ def test_only_reproductions_import_the_papers():
         for path in (ROOT / layer).rglob("*.py")
         if any(name.startswith("gridlane.sim.papers") for name, _ in imports(path))
     }
-    assert users
-    assert not [path for path in users if not re.search("papers/|reproduce|seo_", path)]
+    outside = {path for path in users if not path.startswith(("sim/papers/", "sim/report/papers/"))}
+    assert outside == {"sim/report/reproduce.py", "cli/reproduce.py"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -4,6 +4,7 @@ An aggregator answers each tariff with its cheapest schedule. The regulator move
 hours about, and keeps its price levels and the number of hours at each.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -51,11 +52,8 @@ class _Trials:
         tiers = np.frombuffer(b"".join(self.known), np.uint8).reshape(len(self.known), -1)
         peak_kw, profit = np.array(list(self.known.values())).T
         # Of equal tariffs the first tried is kept, so the given one stays unless it is beaten.
-        loss = -profit.round(6)
-        best = np.lexsort((loss, self._penalised(peak_kw, profit)))[0]
-        by_peak = np.lexsort((loss, peak_kw.round(6)))
-        gains = np.diff(np.minimum.accumulate(loss[by_peak]), prepend=np.inf) < 0
-        front = self.levels[tiers[by_peak[gains]]]
+        best = np.lexsort((-profit.round(6), self._penalised(peak_kw, profit)))[0]
+        front = self.levels[tiers[_unbeaten(peak_kw, profit)]]
         return HoursDesign(self.levels[tiers[best]], peak_kw, profit, front, iterations)
 
 
@@ -84,3 +82,20 @@ def design_hours(
             if stopped():
                 break
     return trials.design(done)
+
+
+def pooled(designs: Sequence[HoursDesign], operator: Operator, ties: Ties = "even") -> HoursDesign:
+    """Several searches as one. Its tariff has the lowest peak of all, whatever the profit."""
+    tariffs = np.vstack([design.front for design in designs])
+    front = tariffs[_unbeaten(*operator.outcomes(tariffs, ties).T)]
+    peak_kw = np.concatenate([design.tried_peak_kw for design in designs])
+    profit = np.concatenate([design.tried_profit for design in designs])
+    return HoursDesign(front[0], peak_kw, profit, front, sum(each.iterations for each in designs))
+
+
+def _unbeaten(peak_kw: Floats, profit: Floats) -> Ints:
+    """The rows that no other beats on both peak and profit, by rising peak."""
+    loss = -profit.round(6)
+    by_peak = np.lexsort((loss, peak_kw.round(6)))
+    gains = np.diff(np.minimum.accumulate(loss[by_peak]), prepend=np.inf) < 0
+    return np.asarray(by_peak[gains])

@@ -18,7 +18,21 @@ PAPERS = {
 
 
 def reproduce(paper: str, *, seed: int = 0, **options: Any) -> "Results":
-    """Run a paper's case study. `summary["rows"]` sets its figures beside ours."""
+    """Run a paper's case study, as `gridlane reproduce` does.
+
+    Args:
+        paper: "cha", "jang", "seo", "park" or "liu".
+        seed: for every random draw.
+        **options: `progress`, and for "seo" the price files `day_ahead` and `real_time`, their
+            `node`, and the `learner_steps` for which DQN and PPO are then trained.
+
+    Returns:
+        Results whose `summary["rows"]` sets the paper's figures beside ours. Where ours is None,
+        the row's note says why.
+
+    Raises:
+        InputError: if the paper is unknown, or a price file is missing or cannot be read.
+    """
     if paper not in PAPERS:
         hint = did_you_mean(paper.lower(), PAPERS)
         raise InputError(f"unknown paper {paper!r}. {hint} There are {', '.join(PAPERS)}.")

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...grids.common.progress import Progress
+from ...grids.common.steps import STEP_H
 from ..results.results import Results
 from ..runner import run
 from ..scenario.file import override
@@ -24,6 +26,15 @@ CASES = {
     "routed by LMP": ("routing.price=lmp",),
 }
 DAWN_STEP, EVENING_STEP = 4 * 4, 19 * 4
+AFTERNOON = slice(16 * 4, 17 * 4)
+# Table 1 and its text, as costs: the paper's rewards are their negatives.
+ONE_TRIP = {
+    "cost of its charge at the cheapest station": 1.2997,
+    "cost of its charge at the dearest station": 1.3325,
+    "cost of the chosen route": 2.8138,
+    "cost of the route by CS1": 3.0614,
+    "cost of the route by CS1 and CS7": 3.0807,
+}
 
 
 def reproduce(*, seed: int = 0, progress: Progress | None = None) -> Results:
@@ -50,7 +61,8 @@ def reproduce(*, seed: int = 0, progress: Progress | None = None) -> Results:
     prices = with_it.stations[["step", "station", "dlmp_day_ahead"]].merge(
         with_it.system[["step", "lmp_day_ahead"]]
     )
-    rows = [*_load_rows(with_it, without, load), *_price_rows(prices), *_choice_rows(choices)]
+    rows = [*_load_rows(with_it, without, load), *_spike_rows(with_it), *_price_rows(prices)]
+    rows += [*_smoothing_rows(with_it, without), *_choice_rows(choices), *_trip_rows(with_it)]
     summary = {"paper": "cha", "rows": rows, "notes": with_it.summary["notes"]}
     tables = {"load": load, "prices": prices, "choices": choices}
     return Results("reproduce", summary, tables, seed=seed)
@@ -79,9 +91,11 @@ def _choices(results: Results, signal: str) -> pd.DataFrame:
 
 def _load_rows(with_it: Results, without: Results, load: pd.DataFrame) -> list[dict[str, Any]]:
     losses = "Table 8. The paper's load curves and transformer impedance are not given"
+    saved_mwh = without.summary["losses_mwh"] - with_it.summary["losses_mwh"]
     rows = [
         row("Losses, uncoordinated", 20.975, without.summary["losses_mwh"], "MWh", losses),
         row("Losses, coordinated", 20.925, with_it.summary["losses_mwh"], "MWh", "Table 8"),
+        row("Losses saved by coordination", 0.05, saved_mwh, "MWh"),
         row("Peak of the general load", 84.54, load["load_mw"].max(), "MW", "An input"),
         row(
             "Peak of all load, uncoordinated plan",
@@ -89,6 +103,13 @@ def _load_rows(with_it: Results, without: Results, load: pd.DataFrame) -> list[d
             (load["load_mw"] + load["planned_mw"]).max(),
             "MW",
             "The paper says over 100. Its prices, and so its cheap hours, are not given",
+        ),
+        row(
+            "Peak of all load from 16:00 to 17:00, uncoordinated plan",
+            90.0,
+            (load["load_mw"] + load["planned_mw"]).iloc[AFTERNOON].max(),
+            "MW",
+            "The paper says about 90",
         ),
         row(
             "Peak of all load, coordinated plan",
@@ -110,6 +131,50 @@ def _load_rows(with_it: Results, without: Results, load: pd.DataFrame) -> list[d
             row(f"EV swing within the hour, {name}", None, swing_mw, "MW", "Mean over the hours"),
         ]
     return rows
+
+
+def _spike_rows(results: Results) -> list[dict[str, Any]]:
+    """Figure 17: the station and the hour in which the uncoordinated plan is highest."""
+    table = results.stations
+    spike = table.loc[table["planned_kw"].idxmax()]
+    hour = table[
+        (table["station"] == spike["station"]) & (table["step"] // 4 == spike["step"] // 4)
+    ]
+    rest_kw = hour["planned_kw"].drop(spike.name).mean()
+    note = "The paper says over 4. We read that as one station: its whole spike is over 15 MW"
+    return [
+        row("Highest plan of a station", 4, spike["planned_kw"] / 1000, "MW", note),
+        row("Hour of that spike", 14, spike["step"] * STEP_H, "h", "Follows the cheapest prices"),
+        row("Its plan in the rest of that hour", 1, rest_kw / 1000, "MW"),
+        row("Its plan in that hour, coordinated", 1.5, hour["coordinated_kw"].mean() / 1000, "MW"),
+    ]
+
+
+def _smoothing_rows(with_it: Results, without: Results) -> list[dict[str, Any]]:
+    """Figure 20: what coordination does to the day-ahead DLMP at CS5."""
+    after, before = (
+        each.stations.query("station == 'CS5'")["dlmp_day_ahead"].to_numpy()
+        for each in (with_it, without)
+    )
+    fall = before - after
+    step = fall.argmax()
+    name = "of CS5's DLMP by coordination"
+    return [
+        row(f"Largest fall {name}", 0.45, fall[step], "per MWh"),
+        row("That fall, as a share of the DLMP", 1.7, 100 * fall[step] / before[step], "%"),
+        row(f"Largest rise {name}", 0.16, -fall.min(), "per MWh"),
+    ]
+
+
+def _trip_rows(results: Results) -> list[dict[str, Any]]:
+    energy_kwh = results.sessions.query("kind == 'long_distance'")["energy_kwh"]
+    steps = np.ceil(energy_kwh / (Scenario().fleet.fast_kw * STEP_H)).median()
+    note = "The paper says three to four. Ours is the median, at full power"
+    no_map = "Cannot be computed: the paper gives neither its map nor its prices"
+    return [
+        row("Length of a long-distance charge", 3.5, steps, "steps", note),
+        *(row(f"One trip: {name}", cost, None, "USD", no_map) for name, cost in ONE_TRIP.items()),
+    ]
 
 
 def _price_rows(prices: pd.DataFrame) -> list[dict[str, Any]]:

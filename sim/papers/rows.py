@@ -3,6 +3,7 @@
 from typing import Any
 
 Row = dict[str, Any]
+TIMED = "Timed on this machine, so it differs from run to run"
 
 
 def row(quantity: str, paper: float | None, ours: float | None, unit: str, note: str = "") -> Row:

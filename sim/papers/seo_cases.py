@@ -26,8 +26,11 @@ def case_1() -> tuple[list[Row], pd.DataFrame]:
     check_schedule(last.schedule, site)
     given_kw = last.schedule.net_kw(site.steps)
     asked_kwh, given_kwh = (-kw[:DEAR_HOURS].sum() for kw in (first.asked_kw, given_kw))
+    ties = "The four hours cost the same. The paper discharges evenly over them; our LP need not."
     rows = [
         row("Case 1: discharge that stage A asks in hours 1–4", 85, asked_kwh, "kWh", ""),
+        row("Case 1: its highest power", 21.25, -first.asked_kw.min(), "kW", ties),
+        row("Case 1: furthest that stage B falls behind it", 10, first.missed_kwh, "kWh", ties),
         row(
             "Case 1: discharge once icui has settled", 75, given_kwh, "kWh", f"{len(rounds)} rounds"
         ),

@@ -7,7 +7,6 @@ from gymnasium.utils.env_checker import check_env
 from gridlane.envs import ChargingEnv, evaluate, train
 from gridlane.envs.charging.baselines import BASELINES
 from gridlane.envs.common.days import Days
-from gridlane.envs.training.seo_learners import with_learners
 from gridlane.sim import reproduce
 
 
@@ -93,8 +92,12 @@ def test_ppo_learns_to_beat_asap(scenario, tmp_path):
 
 def test_seo_gets_a_row_for_each_learner(prices):
     pytest.importorskip("sb3_contrib")
-    planned = reproduce("seo", sizes=[20], large_sizes=[], **prices)
-    rows = with_learners(planned, steps=200, **prices).summary["rows"]
+    results = reproduce("seo", sizes=[20], large_sizes=[], learner_steps=200, **prices)
+    rows = results.summary["rows"]
+    assert set(results.days["strategy"]) == {"optimal", "dqn", "ppo"}
+    ppo = results.days.query("strategy == 'ppo'")
+    near = (ppo["real_time_cost"] / ppo["day_ahead_cost"]).between(0.95, 1.05)
+    assert (rows[-4]["paper"], rows[-4]["ours"]) == (95, pytest.approx(100 * near.mean()))
     assert [row["quantity"].rpartition(" ")[2] for row in rows[-3:]] == [
         "optimisation",
         "DQN",
