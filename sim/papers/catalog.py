@@ -36,6 +36,9 @@ def reproduce(paper: str, *, seed: int = 0, **options: Any) -> "Results":
     if paper not in PAPERS:
         hint = did_you_mean(paper.lower(), PAPERS)
         raise InputError(f"unknown paper {paper!r}. {hint} There are {', '.join(PAPERS)}.")
+    from ..results.guard import paths_of
+
     module = importlib.import_module(f".{paper}", __package__)
     results: Results = module.reproduce(seed=seed, **options)
+    results.inputs += paths_of([options.get("day_ahead"), options.get("real_time")])
     return results
