@@ -16,7 +16,7 @@ from ..scenario.world import World
 from ..stages.day_ahead import DayPlan
 from ..stages.ledger import Ledger
 from ..stages.real_time import Dispatch
-from ..stages.stops import Stops
+from ..stages.stops import Decision, Stops
 
 SAMPLE = 5_000  # vehicles in the `vehicles` table
 KINDS = ("routine", "long_distance")
@@ -85,7 +85,7 @@ class Recorder:
     def tables(self, *, take: bool = False) -> Tables:
         """The tables of all that is recorded. With `take`, the recorder then forgets it.
 
-        Sessions that are still open are listed too, unless a later call will take them.
+        Sessions and choices that are still open are listed too, unless a later call will take them.
         """
         if not self._days:
             raise RuntimeError("there are no results until a step past the warm-up has run")
@@ -94,10 +94,13 @@ class Recorder:
             name: pd.concat([day[name] for day in days], ignore_index=True) for name in days[0]
         }
         self._sessions.append(self._ledger.take_closed())
-        is_last = not take or self._now == self._world.clock.end_step
-        still_open = [self._ledger.still_open(self._now)] if is_last else []
-        tables["sessions"] = self._session_table(np.concatenate(self._sessions + still_open))
-        tables["choices"] = self._choice_table()
+        sessions, decisions = list(self._sessions), self._finished_choices()
+        if not take or self._now == self._world.clock.end_step:
+            still_open = self._ledger.still_open(self._now)
+            sessions.append(still_open)
+            decisions += self._stops.unfinished(still_open)
+        tables["sessions"] = self._session_table(np.concatenate(sessions))
+        tables["choices"] = self._choice_table(decisions)
         if take:
             self._days, self._sessions, self._stops.finished = [], [], []
         return tables
@@ -222,8 +225,17 @@ class Recorder:
             }
         )
 
-    def _choice_table(self) -> pd.DataFrame:
-        world, decisions = self._world, self._stops.finished
+    def _finished_choices(self) -> list[Decision]:
+        """A stop that ended with the warm-up neither waited nor charged in the results."""
+        first_step = self._world.clock.first_step
+        return [
+            each
+            for each in self._stops.finished
+            if each.step >= first_step or each.wait_h or each.charge_kwh
+        ]
+
+    def _choice_table(self, decisions: list[Decision]) -> pd.DataFrame:
+        world = self._world
         vehicle = np.array([decision.vehicle.index for decision in decisions], np.int64)
         steps = np.array([decision.step for decision in decisions], np.int64)
         outcomes = ("detour_km", "detour_h", "wait_h", "charge_kwh", "money", "cost")
@@ -237,6 +249,7 @@ class Recorder:
                     name: np.array([getattr(each, name) for each in decisions], float)
                     for name in outcomes
                 },
+                "finished": np.array([each.done for each in decisions], bool),
             }
         )
 

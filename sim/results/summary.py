@@ -37,6 +37,7 @@ class Summary:
             {
                 "stops": int((sessions["place"] == "stop").sum()),
                 "choices": len(choices),
+                "open_choices": int((~choices["finished"]).sum()),
                 "choice_cost": choices["cost"].sum(),
             }
         )
@@ -52,7 +53,7 @@ class Summary:
         figures = self._figures(system)
         summary = figures | {
             "warnings": [*world.warnings, *_warnings(figures, system, roadside_charges)],
-            "notes": [*world.notes, *self._inflation_notes()],
+            "notes": [*world.notes, *self._inflation_notes(), *self._open_stop_notes()],
         }
         scenario = world.scenario.model_copy(update={"seed": self._seed})
         files = {
@@ -93,6 +94,16 @@ class Summary:
             figures["price_change_per_mwh"] = self._price_change_per_mwh[-1]
         plain = {name: np.asarray(value).item() for name, value in figures.items()}
         return plain | {"voltage_limits_pu": list(world.feeder.voltage_limits_pu)}
+
+    def _open_stop_notes(self) -> list[str]:
+        totals = self._totals
+        if not totals["open_choices"]:
+            return []
+        return [
+            f"{totals['open_choices']:,} of {totals['choices']:,} choices of a station are still "
+            "open at the end. They count in wait_h and choice_cost with the wait and the money "
+            "so far."
+        ]
 
     def _inflation_notes(self) -> list[str]:
         scenario, notes = self._world.scenario, []

@@ -25,6 +25,7 @@ from ...grids.roads.network import Roads
 
 ROUNDING_KM = 1e-6
 ROUNDING_STEPS = 1e-9
+OUTCOME = ["vehicle", "wait_h", "charged_kwh", "cost"]  # what a choice takes from its session
 
 
 @dataclass(slots=True)
@@ -147,13 +148,22 @@ class Stops:
 
     def finish(self, sessions: np.ndarray) -> None:
         """Write what these stops turned out to cost into their decisions."""
-        for vehicle, wait_h, charged_kwh, cost in sessions[
-            ["vehicle", "wait_h", "charged_kwh", "cost"]
-        ].tolist():
+        for vehicle, *outcome in sessions[OUTCOME].tolist():
             if decision := self._pending.pop(vehicle, None):
-                decision.wait_h, decision.charge_kwh, decision.money = wait_h, charged_kwh, cost
+                decision.wait_h, decision.charge_kwh, decision.money = outcome
                 decision.done = True
                 self.finished.append(decision)
+
+    def unfinished(self, sessions: np.ndarray) -> list[Decision]:
+        """Copies of the choices that are not done, with what the open `sessions` have cost so far.
+
+        A vehicle that is still on its way to the station has only its detour.
+        """
+        decisions = {vehicle: replace(each) for vehicle, each in self._pending.items()}
+        for vehicle, *outcome in sessions[~sessions["parked"]][OUTCOME].tolist():
+            if decision := decisions.get(vehicle):
+                decision.wait_h, decision.charge_kwh, decision.money = outcome
+        return list(decisions.values())
 
     def forget(self) -> None:
         """Drop the record of past stops, as at the end of a warm-up."""
