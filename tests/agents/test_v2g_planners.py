@@ -170,7 +170,10 @@ def test_no_vehicle_is_drained_to_serve_another(planner):
 def test_no_vehicles_and_stays_of_no_length(planner, stays):
     sessions = Sessions.of(*stays, 4, 4, discharge_kw=4)
     site = Site.of([1, 2], limit_kw=3, step_h=1, demand_charge_per_kw=1)
-    check_schedule(planner.plan(sessions, site), site)
+    schedule = planner.plan(sessions, site)
+    check_schedule(schedule, site)
+    has_no_length = sessions.departure_step == sessions.arrival_step
+    assert served_kwh(schedule, site)[has_no_length].tolist() == [0] * has_no_length.sum()
 
 
 def test_cbs_refuses_what_it_cannot_solve_in_time(monkeypatch):

@@ -135,11 +135,27 @@ def test_vehicles_pay_the_real_time_dlmp(case):
     assert results.summary["ev_cost"] == pytest.approx(bill)
 
 
-def test_nothing_is_unserved_without_a_cause(case):
+def test_nothing_is_unserved_without_a_cause_or_beyond_the_need(case):
     scenario, results = case
     was_curtailed = (results.stations["bid_kw"] - results.stations["power_kw"]).max() > 1e-6
     has_cause = was_curtailed or scenario.events or scenario.fleet.taper_soc or scenario.warmup_days
-    assert has_cause or results.summary["unserved_mwh"] == 0
+    if has_cause:
+        # No stay lacks more than lies between what it left with and the highest target.
+        stays = results.sessions
+        assert (
+            stays["unserved_kwh"] <= (0.9 - stays["soc_out"]) * stays["capacity_kwh"] + 1e-6
+        ).all()
+    else:
+        assert results.summary["unserved_mwh"] == 0
+
+
+def test_the_choices_hold_the_waits_of_all_stops_that_were_chosen(case):
+    _, results = case
+    chosen_h, all_h = results.choices["wait_h"].sum(), results.sessions["wait_h"].sum()
+    if "by the road" in " ".join(results.summary["warnings"]):
+        assert chosen_h <= all_h + 1e-9
+    else:
+        assert chosen_h == pytest.approx(all_h)
 
 
 def test_vehicles_drive_link_by_link(case):

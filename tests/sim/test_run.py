@@ -44,14 +44,19 @@ def test_with_no_date_the_first_whole_day_is_taken(small, tmp_path):
 
 @pytest.mark.parametrize(
     ("date", "steps", "lowest", "highest"),
-    [("03-13", 92, 0, 0), ("11-06", 100, 0, 0), ("05-30", 96, -1, 0), ("12-23", 96, 0, 3794)],
+    [
+        ("03-13", 92, 100, 0),
+        ("11-06", 100, 100, 0),
+        ("05-30", 96, -1, 0),
+        ("12-23", 96, 100, 3794),
+    ],
 )
 def test_the_hard_days_of_pjm(small, shared_data, date, steps, lowest, highest):
     da, rt = (shared_data / "prices" / f"pjm_{kind}_hrl_lmps_2022.csv" for kind in ("da", "rt"))
     results = run(small(f"prices.day_ahead={da}", f"prices.real_time={rt}", f"date=2022-{date}"))
     assert (results.summary["steps"], results.summary["opf_failures"]) == (steps, 0)
     assert results.stations["dlmp"].max() > highest
-    assert not lowest or results.stations["dlmp"].min() < lowest
+    assert results.stations["dlmp"].min() < lowest
 
 
 def test_a_seed_fixes_every_table_and_the_saved_scenario_repeats_it(small, tmp_path):
@@ -117,9 +122,11 @@ def test_at_ten_times_the_fleet_limits_bind_and_hold():
         assert 99.99 < net.res_line["loading_percent"].max() < 100.001
 
 
-def test_a_stop_that_a_limit_holds_back_waits_and_is_counted(small):
-    choked = "grid.load_scale=0", "grid.max_loading_percent=0.01", "fleet.routine=0"
-    results = run(small(*choked, "stations.fast_chargers=10"))
+def test_a_stop_that_a_limit_holds_back_waits_and_is_counted(pencil):
+    fleet = {"routine": 3, "no_charger_share": 1, "capacity_kwh": 62, "fast_kw": 50}
+    fleet |= {"target_soc": 0.9}
+    choked = {"line_a_kw": 10, "stations": {"fast_chargers": 10}}
+    results = pencil.run(kwh=32, commute=(84, 40), fleet=fleet, **choked)
     stops = results.sessions
     open_at_the_end = stops["depart_step"] == 96
     assert open_at_the_end.any()
