@@ -1,6 +1,6 @@
 """Seo et al., Figures 20 and 21: how far a bill moves from day-ahead to real-time prices."""
 
-from importlib.metadata import entry_points
+from importlib.metadata import distributions
 
 import numpy as np
 import pandas as pd
@@ -41,10 +41,15 @@ def learner_bills(
     fleet |= {"slow_kw": assumed.charger_kw, "discharge_kw": assumed.charger_kw}
     fleet |= {"target_soc": assumed.target_soc, "min_soc": assumed.min_soc}
     scenario = Scenario(fleet=fleet, prices=prices)
-    offered = entry_points(group="gridlane.learners")
-    if "charging" not in offered.names:
+    # A checkout's old egg-info may hide the installed metadata, so every copy is asked.
+    offered = [
+        entry
+        for installed in distributions(name="gridlane")
+        for entry in installed.entry_points.select(group="gridlane.learners", name="charging")
+    ]
+    if not offered:
         return []
-    train_and_bill, tables = offered["charging"].load(), []
+    train_and_bill, tables = offered[0].load(), []
     for number, algo in enumerate(LEARNERS):
         stage = part_of(progress, number, len(LEARNERS))
         bills = train_and_bill(algo, scenario, steps=steps, seed=seed, progress=stage)
