@@ -1,28 +1,54 @@
-"""The distribution system operator: it clears the stations' bids with the OPF."""
+"""The distribution system operator: it clears the bids of points of connection with the OPF."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import mesa
 import numpy as np
 
 from ..grids.common.arrays import Floats
 from ..grids.feeder.engine import Engine, OpfResult
-from ..grids.feeder.shapes import Demand
+from ..grids.feeder.network import Demand
 
 
-@dataclass(frozen=True)
 class Clearing:
-    """The DSO's answer to a day's plans. Arrays are by station and step."""
+    """The DSO's answer to a day's plans. Arrays are by point of connection and step.
 
-    dlmp: Floats  # NaN where the OPF failed
-    limit_kw: Floats
-    export_limit_kw: Floats
-    status: list[str]
+    The limits cost more than the prices, so each is worked out when it is first read.
+
+    Attributes:
+        dlmp: Per MWh. NaN where the OPF failed.
+        status: By step, that of its OPF.
+    """
+
+    def __init__(self, engine: Engine, results: Sequence[OpfResult]) -> None:
+        self.dlmp: Floats = np.column_stack([result.point_dlmp for result in results])
+        self.status: list[str] = [result.status for result in results]
+        self._engine = engine
+        self._cleared = [(result.demand, result.setting) for result in results]
+
+    @cached_property
+    def limit_kw(self) -> Floats:
+        """What each point may draw, while all the others do so too."""
+        return self._limit_kw(1.0)
+
+    @cached_property
+    def export_limit_kw(self) -> Floats:
+        """The same for export."""
+        return self._limit_kw(-1.0)
+
+    def _limit_kw(self, sign: float) -> Floats:
+        steps = [self._engine.limit_mw(demand, setting, sign) for demand, setting in self._cleared]
+        return 1000 * np.column_stack(steps)
 
 
 class Dso(mesa.Agent):  # type: ignore[misc]
-    """Runs the feeder. `engine_without` gives the OPF engine for a set of branches that are out."""
+    """Runs the feeder.
+
+    Args:
+        model: The Mesa model that it belongs to.
+        engine_without: Gives the OPF engine for a set of branches that are out of service.
+    """
 
     def __init__(
         self, model: mesa.Model, engine_without: Callable[[frozenset[str]], Engine]
@@ -32,17 +58,32 @@ class Dso(mesa.Agent):  # type: ignore[misc]
         self._engine_without = engine_without
 
     def clear(self, demand: Demand, bid_kw: Floats, lmp: float) -> OpfResult:
-        """One real-time step."""
+        """Clear one real-time step.
+
+        Args:
+            demand: The feeder's own load and generation.
+            bid_kw: By point of connection. A negative bid exports.
+            lmp: The price at the supply, per MWh.
+
+        Returns:
+            What each point gets, the DLMPs, and the state of the feeder.
+        """
         return self._engine_without(self.out_of_service).solve(demand, bid_kw / 1000, lmp)
 
     def clear_day(self, demands: Sequence[Demand], plan_kw: Floats, lmp: Floats) -> Clearing:
-        """Day-ahead prices and station limits, on the whole feeder."""
+        """Clear a day ahead, on the whole feeder.
+
+        Args:
+            demands: By step, the feeder's own load and generation.
+            plan_kw: By point of connection and step.
+            lmp: By step, the price at the supply, per MWh.
+
+        Returns:
+            The points' prices and limits.
+        """
         engine = self._engine_without(frozenset())
-        dlmp, limit_mw, export_limit_mw = np.empty((3, *plan_kw.shape))
-        status: list[str] = []
-        for step, demand in enumerate(demands):
-            result = engine.solve(demand, plan_kw[:, step] / 1000, float(lmp[step]))
-            dlmp[:, step] = result.station_dlmp
-            limit_mw[:, step], export_limit_mw[:, step] = engine.station_limits(result)
-            status.append(result.status)
-        return Clearing(dlmp, limit_mw * 1000, export_limit_mw * 1000, status)
+        results = [
+            engine.solve(demand, plan_kw[:, step] / 1000, float(lmp[step]))
+            for step, demand in enumerate(demands)
+        ]
+        return Clearing(engine, results)

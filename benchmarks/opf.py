@@ -19,7 +19,7 @@ def main():
         assert result.status == status
         step = seconds(lambda bids=bids: engine.solve(demand, bids, 30.0), 101)
         report(f"OPF: {status} steps in the time of one runopp", runopp / step, at_least=target)
-        limits = seconds(lambda result=result: engine.station_limits(result), 101)
+        limits = seconds(lambda result=result: engine.point_limits(result), 101)
         report(f"OPF: station limits of {status} steps in that time", runopp / limits)
     build = seconds(lambda: Engine(Feeder(read_feeder("rbts4"))), 5)
     report("OPF: building the feeder and its engine, in runopp calls", build / runopp)

@@ -186,8 +186,8 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
         lmp = float(self.world.market.real_time[step])
         demand = self._demands[step - clock.day_start[self._days_begun - 1]]
         opf = self.dso.clear(demand, bid_kw, lmp)
-        self._dispatch.settle(bid_kw, opf.station_mw * 1000, step)
-        self._ledger.charge(self._posting.settle(opf.station_dlmp, lmp))
+        self._dispatch.settle(bid_kw, opf.point_mw * 1000, step)
+        self._ledger.charge(self._posting.settle(opf.point_dlmp, lmp))
         driven_km = self._driving.advance(clock.quarter[step] / 4)
 
         if step >= clock.first_step:

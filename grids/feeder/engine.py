@@ -1,37 +1,28 @@
-"""One step's OPF: the dispatch, the power flow, and the nodal prices with their parts."""
+"""One step's OPF on any `Network`: the dispatch, the power flow, and the prices in their parts."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from .circuit import Circuit
-from .controls import Controls, Problem
-from .feeder import Feeder
 from .headroom import share_mw
-from .limits import TOLERANCE, Limits
-from .power_flow import Complexes, Flow, per_mw_of_demand, power_flow
-from .shapes import Demand
-
-if TYPE_CHECKING:
-    from .ipopt import Ipopt
+from .limits import TOLERANCE, Bounds
+from .network import Complexes, Demand, Flow, Flows, HasNetwork, Network, Problem
 
 Status = Literal["free", "congested", "power_flow", "failed"]
-SNAP_MW = 1e-7  # an interior-point solver stops just short of its bounds
 AT_LIMIT = 1e-4
 
 
 @dataclass(frozen=True)
 class OpfResult:
-    """Arrays follow the feeder's stations, buses and branches. A dead bus's values are NaN."""
+    """Arrays follow the feeder's points, buses and branches. A dead bus's values are NaN."""
 
     status: Status
-    station_mw: Floats
-    station_dlmp: Floats
+    point_mw: Floats  # a point off the feeder gets its bid, elsewhere
+    point_dlmp: Floats  # the LMP off the feeder
     p_mw: Floats  # net demand served: import is left out
     q_mvar: Floats
     vm_pu: Floats
@@ -48,205 +39,162 @@ class OpfResult:
     cost: float  # an hour, of import, generation, and all that is curtailed, shed or spilled
     binding: tuple[str, ...]  # the most valuable first
     violations: tuple[str, ...]  # the worst first
-    voltage: Complexes  # by node
-
-
-@dataclass(frozen=True)
-class State:
-    """The feeder at one setting of the controls."""
-
-    setting: Floats
-    bus_mva: Complexes
-    flow: Flow
-    values: Floats  # of the limits
+    voltage: Complexes  # by the network's own nodes
+    demand: Demand
+    setting: Floats  # by control
 
 
 class Engine:
-    """The `fast` engine: a power flow where nothing binds, and Ipopt for the other steps."""
+    """The `fast` engine: a power flow where nothing binds, and an OPF for the other steps."""
 
     def __init__(
         self,
-        feeder: Feeder,
+        feeder: HasNetwork,
         *,
         enforce_limits: bool = True,
         curtail_premium_per_mwh: float = 500.0,
         shed_factor: float = 20.0,
         out_of_service: Collection[str] = (),
     ) -> None:
-        self._feeder, self._enforce_limits = feeder, enforce_limits
-        self._circuit = (
-            Circuit(feeder.net, feeder.branches, out_of_service)
-            if out_of_service
-            else feeder.circuit
-        )
-        self._limits = Limits(self._circuit, feeder.branch_names, feeder.bus_names)
-        self._controls = Controls(
-            self._circuit, feeder.station_buses, curtail_premium_per_mwh, shed_factor
-        )
+        self.network: Network[Any] = feeder.network(out_of_service)
+        self._enforce_limits = enforce_limits
+        self._premium, self._shed_factor = curtail_premium_per_mwh, shed_factor
 
     def solve(self, demand: Demand, bid_mw: Floats, lmp: float) -> OpfResult:
-        """Clear the stations' bids, of which negative ones export."""
-        problem = self._controls.problem(demand, np.asarray(bid_mw, float), lmp)
-        state = self._state(problem, problem.wanted)
+        """Clear the points' bids, of which negative ones export."""
+        problem = self.problem(demand, bid_mw, lmp)
+        flow = self.network.flow(demand, problem.wanted)
+        result = None
         if self._enforce_limits:
-            result = self._optimum(problem, state)
-        else:
-            result = self._result(problem, state, "power_flow") if state.flow.converged else None
-        return result or self._fallback(problem, state)
+            result = self._optimum(problem, flow)
+        elif flow.converged:
+            result = self.result(problem, flow, status="power_flow")
+        return result or self._fallback(problem, flow)
 
-    def station_limits(self, result: OpfResult) -> tuple[Floats, Floats]:
-        """The MW that each station may draw, and may export, while all the others do so too."""
-        return self._limit_mw(result, 1.0), self._limit_mw(result, -1.0)
+    def power_flows(self, demands: Sequence[Demand], point_mw: Floats) -> Flows:
+        """Many independent steps, with nothing curtailed. `point_mw` is by step and point."""
+        return self.network.flows(demands, np.asarray(point_mw, float))
 
-    def _limit_mw(self, result: OpfResult, sign: float) -> Floats:
-        """A station that is cleared the other way starts from 0: the others cannot count on it."""
-        circuit, controls = self._circuit, self._controls
-        nodes = controls.node[controls.stations]
-        live = nodes >= 0
-        limit_mw = np.maximum(sign * result.station_mw, 0.0)
-        demand_mva = controls.by_node(result.p_mw + 1j * result.q_mvar)
-        demand_mva -= circuit.shunt_mw * np.abs(result.voltage) ** 2
-        change_mw = sign * limit_mw - result.station_mw
-        demand_mva += np.bincount(nodes[live], change_mw[live], circuit.nodes)
-        flow = power_flow(circuit.equations, demand_mva, result.voltage)
-        if flow.converged and live.any():
-            limit_mw[live] += share_mw(circuit, self._limits, flow, demand_mva, nodes[live], sign)
-        return limit_mw
+    def point_limits(self, result: OpfResult) -> tuple[Floats, Floats]:
+        """The MW that each point may draw, and may export, while all the others do so too."""
+        demand, setting = result.demand, result.setting
+        return self.limit_mw(demand, setting, 1.0), self.limit_mw(demand, setting, -1.0)
 
-    @cached_property
-    def _ipopt(self) -> "Ipopt":
-        from .ipopt import Ipopt
+    def limit_mw(self, demand: Demand, cleared: Floats, sign: float) -> Floats:
+        """One of `point_limits` at a cleared setting: to draw (`sign` 1), or to export (-1)."""
+        # A point that is cleared the other way starts from 0: the others cannot count on it.
+        points, setting = self.network.controls.points, cleared.copy()
+        limit_mw = np.maximum(sign * cleared[points], 0.0)
+        setting[points] = sign * limit_mw
+        flow = self.network.flow(demand, setting)
+        if flow.converged:
+            limit_mw += share_mw(self.network, flow, self.bounds(demand), sign)
+        return np.asarray(limit_mw)
 
-        return Ipopt(self._circuit, self._controls, self._limits)
+    def bounds(self, demand: Demand) -> Bounds:
+        """The bounds that are in force at a step, by row of the network."""
+        return self.network.limits.bounds
 
-    def _optimum(self, problem: Problem, wanted: State) -> OpfResult | None:
-        controls = self._controls
-        is_within = self._limits.excess(wanted.values).max() <= TOLERANCE
-        if wanted.flow.converged and is_within and not len(controls.generators):
-            result = self._result(problem, wanted, "free")
+    def problem(self, demand: Demand, bid_mw: Floats, lmp: float) -> Problem:
+        """The ranges and costs of all the controls at a step."""
+        controls, premium = self.network.controls, abs(lmp) + self._premium
+        points = controls.points
+        low, high, wanted = self.network.ranges(demand)
+        origin, price, square_price = np.zeros((3, len(controls)))
+        bid_mw = np.where(controls.is_dead[points], 0.0, bid_mw)
+        wanted[points] = origin[points] = bid_mw
+        low[points] = np.where(controls.is_off, bid_mw, np.minimum(bid_mw, 0.0))
+        high[points] = np.where(controls.is_off, bid_mw, np.maximum(bid_mw, 0.0))
+        price[points] = np.where(bid_mw < 0, premium - lmp, -premium - lmp)
+        price[controls.shed] = lmp + self._shed_factor * premium
+        price[controls.spill] = premium - lmp
+        price[controls.units] = controls.unit_price
+        square_price[controls.units] = controls.unit_square_price
+        return Problem(demand, lmp, low, high, wanted, origin, price, square_price)
+
+    def result(
+        self, problem: Problem, flow: Flow, dual: Floats | None = None, status: Status | None = None
+    ) -> OpfResult:
+        """A flow with its prices.
+
+        Args:
+            problem: The step. Its `lmp` is the energy part of the DLMPs.
+            flow: The network at the powers that were cleared.
+            dual: By row, what an hour of one more unit of its value costs: positive at a high
+                bound, and negative at a low one. By default nothing binds.
+            status: By default `congested` if any dual is not 0, and else `free`.
+        """
+        network, lmp = self.network, problem.lmp
+        controls, limits, setting = network.controls, network.limits, flow.setting
+        is_bound = dual is not None and bool(dual.any())
+        weights = np.zeros((3 if is_bound else 1, len(limits)))
+        weights[0, limits.imports] = lmp
+        if dual is not None and is_bound:
+            weights[1], weights[2, limits.voltages] = dual, dual[limits.voltages]
+            weights[1, limits.voltages] = 0.0
+        by_control, by_bus = network.weighted_slopes(flow, weights)
+        if status == "failed":
+            by_control[:], by_bus[:] = np.nan, np.nan
+        point_dlmp = by_control[:, controls.points].sum(axis=0)
+        point_dlmp[controls.is_dead[controls.points]] = np.nan
+        point_dlmp[controls.is_off] = lmp
+        nothing = by_bus[0] - by_bus[0]  # NaN where there is no price
+        read, import_mw = network.readings(flow), network.import_mw(flow)
+        return OpfResult(
+            status=status or ("congested" if is_bound else "free"),
+            point_mw=setting[controls.points],
+            point_dlmp=point_dlmp,
+            p_mw=read.bus_mva.real,
+            q_mvar=read.bus_mva.imag,
+            vm_pu=read.vm_pu,
+            dlmp=by_bus.sum(axis=0),
+            dlmp_energy=nothing + lmp,
+            dlmp_loss=by_bus[0] - lmp,
+            dlmp_congestion=by_bus[1] if is_bound else nothing,
+            dlmp_voltage=by_bus[2] if is_bound else nothing,
+            loading_percent=read.loading_percent,
+            loss_mw=read.loss_mw,
+            import_mw=import_mw,
+            shed_mw=float(setting[controls.shed].sum()) + read.cut_off_mw,
+            spilled_mw=float(setting[controls.spill].sum()),
+            cost=problem.cost(setting, import_mw),
+            binding=limits.named(np.abs(dual), 0.0) if dual is not None else (),
+            violations=self._violations(flow),
+            voltage=flow.voltage,
+            demand=flow.demand,
+            setting=setting,
+        )
+
+    def _violations(self, flow: Flow) -> tuple[str, ...]:
+        return self.network.limits.named(self.bounds(flow.demand).excess(flow.values), TOLERANCE)
+
+    def _optimum(self, problem: Problem, wanted: Flow) -> OpfResult | None:
+        controls, bounds = self.network.controls, self.bounds(problem.demand)
+        if wanted.converged and not len(controls.unit_price):
+            result = self.result(problem, wanted)
             # A bid is served in full only if it is worth its bus's price.
-            gain = -problem.price_per_mwh[controls.stations] - result.station_dlmp
-            if not (gain * result.station_mw < 0).any():
+            gain = -problem.price[controls.points] - result.point_dlmp
+            if not result.violations and not (gain * result.point_mw < 0).any():
                 return result
-        unloaded = self._circuit.unloaded_voltage
-        for start in (wanted.flow.voltage, unloaded) if wanted.flow.converged else (unloaded,):
-            if solution := self._ipopt.solve(problem, start):
-                state = self._state(problem, snapped(solution.setting, problem), solution.voltage)
-                excess = self._limits.excess(state.values)
-                if state.flow.converged and excess.max() < AT_LIMIT:
-                    dual = np.where(excess > -AT_LIMIT, solution.dual, 0.0)
-                    return self._result(problem, state, "congested" if dual.any() else "free", dual)
+        if found := self.network.optimum(problem, bounds, wanted if wanted.converged else None):
+            flow, dual = found
+            excess = bounds.excess(flow.values)
+            if flow.converged and excess.max() < AT_LIMIT:
+                return self.result(problem, flow, np.where(excess > -AT_LIMIT, dual, 0.0))
         return None
 
-    def _fallback(self, problem: Problem, state: State) -> OpfResult:
+    def _fallback(self, problem: Problem, flow: Flow) -> OpfResult:
         """The bids as they stand, or as much of them, and then of the load, as has a power flow."""
-        controls = self._controls
+        controls = self.network.controls
         for share in np.linspace(0.9, -1.0, 20):
-            if state.flow.converged:
+            if flow.converged:
                 break
             setting = problem.wanted.copy()
-            setting[controls.stations] *= max(share, 0.0)
+            setting[controls.points] *= np.where(controls.is_off, 1.0, max(share, 0.0))
             for cut in (controls.shed, controls.spill):
                 setting[cut] = problem.high[cut] * max(-share, 0.0)
             setting[controls.units] *= 1 - max(-share, 0.0)
-            state = self._state(problem, setting)
-        if not state.flow.converged:
+            flow = self.network.flow(problem.demand, setting)
+        if not flow.converged:
             raise InputError("the feeder cannot carry its fixed generators and storage units.")
-        return self._result(problem, state, "failed")
-
-    def _state(self, problem: Problem, setting: Floats, start: Complexes | None = None) -> State:
-        bus_mva = self._controls.bus_demand_mva(problem, setting)
-        node_mva = self._controls.by_node(bus_mva)
-        # Never from the last step's voltages, so that no result depends on those before it.
-        start = self._circuit.unloaded_voltage if start is None else start
-        flow = power_flow(self._circuit.equations, node_mva, start)
-        return State(setting, bus_mva, flow, self._limits.values(flow.voltage, node_mva))
-
-    def _price_of(self, flow: Flow, weight: Floats) -> Floats:
-        """By node: what one more MW there adds to a weighted sum of the limits' values."""
-        circuit, limits = self._circuit, self._limits
-        if not weight.any():
-            return np.zeros(circuit.nodes)
-        price = per_mw_of_demand(circuit.equations, flow, limits.slope(flow.voltage, weight))
-        price[circuit.supplies] += weight[limits.imports]
-        return price
-
-    def _price_parts(self, flow: Flow, lmp: float, dual: Floats) -> Floats:
-        """Energy, loss, congestion and voltage, by node."""
-        limits = self._limits
-        on_import, on_voltage = np.zeros((2, len(dual)))
-        on_import[limits.imports], on_voltage[limits.voltages] = lmp, dual[limits.voltages]
-        return np.array(
-            [
-                np.full(self._circuit.nodes, lmp),
-                self._price_of(flow, on_import) - lmp,
-                self._price_of(flow, dual - on_voltage),
-                self._price_of(flow, on_voltage),
-            ]
-        )
-
-    def _result(
-        self, problem: Problem, state: State, status: Status, dual: Floats | None = None
-    ) -> OpfResult:
-        circuit, controls, limits = self._circuit, self._controls, self._limits
-        voltage, setting = state.flow.voltage, state.setting
-        dual = np.zeros(len(state.values)) if dual is None else dual
-        by_node = np.full((5, circuit.nodes + 1), np.nan)  # the last column is for dead buses
-        by_node[0, :-1] = np.abs(voltage)
-        if status != "failed":
-            by_node[1:, :-1] = self._price_parts(state.flow, problem.lmp, dual)
-        vm_pu, energy, loss, congestion, voltage_part = by_node[:, circuit.bus_node]
-        dlmp = energy + loss + congestion + voltage_part
-
-        current = circuit.end_admittance @ voltage
-        branches = len(self._feeder.branch_names)
-        loading = np.zeros(branches)
-        np.maximum.at(loading, circuit.end_branch, np.abs(current) / circuit.end_rating_mva)
-        end_mw = (voltage[circuit.end_node] * np.conj(current)).real
-        import_mw = float(state.values[limits.imports].sum())
-        bus_mva = state.bus_mva + self._unscheduled_mva(state)
-        unused = np.where(np.arange(len(setting)) < controls.stations.stop, problem.wanted, 0.0)
-        cost = problem.price_per_mwh @ (setting - unused) + controls.square_price @ setting**2
-        return OpfResult(
-            status=status,
-            station_mw=setting[controls.stations],
-            station_dlmp=dlmp[controls.bus[controls.stations]],
-            p_mw=bus_mva.real,
-            q_mvar=bus_mva.imag,
-            vm_pu=vm_pu,
-            dlmp=dlmp,
-            dlmp_energy=energy,
-            dlmp_loss=loss,
-            dlmp_congestion=congestion,
-            dlmp_voltage=voltage_part,
-            loading_percent=100 * loading,
-            loss_mw=np.bincount(circuit.end_branch, end_mw, branches).astype(np.float64),
-            import_mw=import_mw,
-            shed_mw=controls.shed_mw(problem, setting),
-            spilled_mw=float(setting[controls.spill].sum()),
-            cost=problem.lmp * import_mw + float(cost),
-            binding=limits.names(np.abs(dual), 0.0),
-            violations=limits.names(limits.excess(state.values), TOLERANCE),
-            voltage=voltage,
-        )
-
-    def _unscheduled_mva(self, state: State) -> Complexes:
-        """By bus: what shunts consume, and the reactive power of generators that hold a voltage."""
-        circuit, voltage = self._circuit, state.flow.voltage
-        node_mva = circuit.shunt_mw * np.abs(voltage) ** 2 + 0j
-        holds = circuit.equations.holds_voltage & ~circuit.equations.is_supply
-        if holds.any():
-            surplus = voltage * np.conj(circuit.admittance @ voltage) + self._controls.by_node(
-                state.bus_mva
-            )
-            node_mva -= 1j * surplus.imag * holds
-        bus_mva = np.zeros(len(circuit.bus_node), complex)
-        for node in np.flatnonzero(node_mva):
-            bus_mva[np.argmax(circuit.bus_node == node)] = node_mva[node]
-        return bus_mva
-
-
-def snapped(setting: Floats, problem: Problem) -> Floats:
-    for bound in (problem.low, problem.high, problem.wanted):
-        setting = np.where(np.abs(setting - bound) < SNAP_MW, bound, setting)
-    return np.clip(setting, problem.low, problem.high)
+        return self.result(problem, flow, status="failed")

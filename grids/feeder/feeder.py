@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandapower as pp
@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import depth_first_order
 
 from ..common.arrays import Ints
 from ..common.errors import InputError, did_you_mean
-from .circuit import Circuit, branch_table
-from .power_flow import power_flow, voltage_per_mw
+from .balanced.circuit import Circuit, branch_table
+from .balanced.network import BalancedNetwork
 from .preparation import check, column, label, set_limits, settle_generators
 
 KIND_WORDS = {
@@ -54,6 +54,7 @@ class Feeder:
         self.branch_names: list[str] = self.branches["branch"].tolist()
         self.circuit = Circuit(net, self.branches)
         self._check_circuit()
+        self.notes += self.circuit.notes
         self.load_kinds = self._find_load_kinds()
 
         if station_buses is None:
@@ -63,6 +64,15 @@ class Feeder:
         self.station_buses: Ints = self.bus_index[at]
         self.station_names = _station_names([self.bus_names[k] for k in at])
         self.station_kinds = [self._area_kind(k) for k in at]
+        # The stations come first. A point whose bus is -1 is off the feeder.
+        self.point_buses: Ints = self.station_buses
+
+    def network(self, out_of_service: Collection[str] = ()) -> BalancedNetwork:
+        """What an engine solves, with the branches of these names out of service."""
+        circuit = self.circuit
+        if out_of_service:
+            circuit = Circuit(self.net, self.branches, out_of_service)
+        return BalancedNetwork(circuit, self.point_buses, self.branch_names, self.bus_names)
 
     @property
     def voltage_limits_pu(self) -> tuple[float, float]:
@@ -151,12 +161,7 @@ class Feeder:
         if len(set(self.load_kinds)) < 2:
             return "mixed"
         circuit = self.circuit
-        flow = power_flow(
-            circuit.equations, np.zeros(circuit.nodes, complex), circuit.unloaded_voltage
-        )
-        nearness = np.abs(voltage_per_mw(circuit.equations, flow, circuit.bus_node[[position]]))[
-            :, 0
-        ]
+        nearness = circuit.nearness(circuit.bus_node[position])
         weight = nearness[circuit.node_of(self.net.load["bus"])] ** 2 * self.net.load["p_mw"].abs()
         by_kind = weight.groupby(self.load_kinds).sum()
         return str(by_kind.idxmax()) if by_kind.max() > 2 / 3 * by_kind.sum() else "mixed"

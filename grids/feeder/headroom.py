@@ -1,66 +1,68 @@
-"""Shares what is left of a feeder's limits among its stations."""
+"""Shares what is left of a network's limits among its points of connection."""
+
+from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from .circuit import Circuit
-from .limits import TOLERANCE, Limits
-from .power_flow import Complexes, Flow, power_flow, voltage_per_mw
+from ..common.arrays import Bools, Floats, Ints
+from .limits import TOLERANCE, Bounds
+from .network import Flow, Network
 
-MARGIN = 0.9  # losses grow faster than the sensitivities say
-MAX_MW = 1e4  # for a station that no limit holds back
+MARGIN = 0.9  # losses grow faster than the slopes say
+MAX_MW = 1e4  # for a point that no limit holds back
 TRIES = 24
 
 
-def share_mw(
-    circuit: Circuit, limits: Limits, flow: Flow, demand_mva: Complexes, nodes: Ints, sign: float
-) -> Floats:
-    """How much more all of the stations on `nodes` can draw (`sign` 1) or export (-1) at once.
+def share_mw(network: Network[Any], flow: Flow, bounds: Bounds, sign: float) -> Floats:
+    """How much more all of the points can draw (`sign` 1) or export (-1) at once.
 
-    Each limit's headroom is split evenly among the stations that bear on it, and a station gets
-    the least of its parts. A power flow checks the result.
+    Each row's headroom is split evenly among the points that bear on it, and a point gets the
+    least of its parts. A power flow checks the result.
     """
-    voltage = flow.voltage
-    values = limits.values(voltage, demand_mva)
-    change = voltage_per_mw(circuit.equations, flow, nodes)
-    current, current_change = limits.loading @ voltage, limits.loading @ change
-    import_change = np.conj(voltage[circuit.supplies, None]) * (limits.supply @ change)
-    linear_change = np.vstack(
-        [
-            (change * (np.conj(voltage) / np.abs(voltage))[:, None]).real,
-            import_change.real + (circuit.supplies[:, None] == nodes),
-        ]
-    )
-    size = np.abs(np.vstack([current_change, linear_change]))
-    bears = size > 1e-6 * size.max(axis=1, keepdims=True) + 1e-13
-    allowed = np.maximum(limits.excess(values), 0.0) + TOLERANCE / 10
-    rest = slice(limits.ends.stop, None)
+    controls = network.controls
+    is_live = ~(controls.is_dead[controls.points] | controls.is_off)
+    direction = np.zeros(len(controls))
+    direction[controls.points] = sign * is_live
+    reach_mw = _reach_mw(network, flow, bounds, direction)
+    share, waiting = np.where(is_live, MARGIN * MAX_MW, 0.0), is_live.copy()
+    order = np.argsort(reach_mw)[: np.count_nonzero(reach_mw < MAX_MW)]
+    done = 0
+    while waiting.any() and done < len(order):
+        rows = order[done : 2 * done + 4]
+        bears = _bears(network, flow, rows) & waiting
+        least_mw = np.where(bears, MARGIN * reach_mw[rows, None], np.inf).min(axis=0)
+        share = np.minimum(share, least_mw)
+        waiting &= ~bears.any(axis=0)
+        done += len(rows)
 
-    along = sign * linear_change.sum(axis=1)
-    room = np.where(along > 0, (limits.high - values)[rest], (values - limits.low)[rest])
-    reach_mw = np.concatenate(
-        [
-            _to_circle(current, sign * current_change.sum(axis=1), limits.high[limits.ends]),
-            np.maximum(room, 0.0) / np.maximum(np.abs(along), 1e-12),
-        ]
-    )
-    share = MARGIN * np.where(bears, reach_mw[:, None], MAX_MW).min(axis=0, initial=MAX_MW)
+    allowed = np.maximum(bounds.excess(flow.values), 0.0) + TOLERANCE / 10
     for attempt in range(TRIES):
-        more_mva = demand_mva + np.bincount(nodes, sign * share, circuit.nodes)
-        trial = power_flow(circuit.equations, more_mva, voltage)
+        direction[controls.points] = sign * share
+        trial = network.flow(flow.demand, flow.setting + direction, flow)
         if not trial.converged:
             share *= 0.5
             continue
-        broken = limits.excess(limits.values(trial.voltage, more_mva)) > allowed
-        if not broken.any():
-            return np.asarray(share)
-        share[bears[broken].any(axis=0) | (attempt > TRIES // 2)] *= 0.8 ** (1 + attempt // 3)
-    return np.zeros(len(nodes))
+        broken = np.flatnonzero(bounds.excess(trial.values) > allowed)
+        if not len(broken):
+            return np.where(controls.is_off, MAX_MW, share)
+        is_cut = _bears(network, flow, broken).any(axis=0) | (attempt > TRIES // 2)
+        share[is_cut] *= 0.8 ** (1 + attempt // 3)
+    return np.where(controls.is_off, MAX_MW, 0.0)
 
 
-def _to_circle(start: Complexes, direction: Complexes, radius: Floats) -> Floats:
-    """The t at which |start + t × direction| reaches the radius."""
-    square = np.maximum(np.abs(direction) ** 2, 1e-24)
-    half = (start * np.conj(direction)).real / square
-    room = np.maximum(radius**2 - np.abs(start) ** 2, 0.0) / square
-    return np.asarray(np.sqrt(half**2 + room) - half)
+def _bears(network: Network[Any], flow: Flow, rows: Ints) -> Bools:
+    size = np.abs(network.slopes(flow, rows)[:, network.controls.points])
+    return np.asarray(size > 1e-6 * size.max(axis=1, keepdims=True) + 1e-13)
+
+
+def _reach_mw(network: Network[Any], flow: Flow, bounds: Bounds, direction: Floats) -> Floats:
+    """By row: how far along the direction it meets its bound."""
+    values, change, ends = flow.values, network.change(flow, direction), network.limits.loadings
+    room = np.where(change.real > 0, bounds.high - values, values - bounds.low)
+    reach_mw = np.maximum(room, 0.0) / np.maximum(np.abs(change.real), 1e-12)
+    # A current is a point in a plane, and its bound is a circle.
+    square = np.maximum(np.abs(change[ends]) ** 2, 1e-24)
+    half = values[ends] * change[ends].real / square
+    room = np.maximum(bounds.high[ends] ** 2 - values[ends] ** 2, 0.0) / square
+    reach_mw[ends] = np.sqrt(half**2 + room) - half
+    return np.asarray(reach_mw)

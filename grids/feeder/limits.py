@@ -1,75 +1,62 @@
-"""The limits of a circuit as one list: branch ends, then voltages, then the supplies' import."""
+"""The limits of a network as one list of rows: loadings, then voltages, then imports."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ..common.arrays import Bools, Floats, Ints
-from .circuit import Circuit
-from .power_flow import Complexes
+from ..common.arrays import Floats, Ints
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # a value this far past its bound still holds it
 
 
-class Limits:
-    """Each limit holds a value between `low` and `high`: a loading share, a pu or MW."""
+class Bounds(NamedTuple):
+    """By row, the range of its value. An absent bound is infinite."""
 
-    def __init__(
-        self, circuit: Circuit, branch_names: Sequence[str], bus_names: Sequence[str]
-    ) -> None:
-        self._circuit = circuit
-        rated = np.flatnonzero(np.isfinite(circuit.end_rating_mva) & ~_is_repeat(circuit))
-        scale = sparse.diags_array(1 / circuit.end_rating_mva[rated])
-        self.loading = sparse.csr_array(scale @ circuit.end_admittance[rated])
-        self.supply = sparse.csr_array(circuit.admittance[circuit.supplies])
-        self.ends = slice(0, len(rated))
-        self.voltages = slice(len(rated), len(rated) + circuit.nodes)
-        self.imports = slice(self.voltages.stop, None)
-        self.low = np.concatenate(
-            [np.full(len(rated), -np.inf), circuit.min_vm_pu, circuit.min_import_mw]
-        )
-        self.high = np.concatenate(
-            [circuit.end_limit[rated], circuit.max_vm_pu, circuit.max_import_mw]
-        )
-
-        node_name = dict(zip(circuit.bus_node[::-1].tolist(), bus_names[::-1], strict=True))
-        self._names = [
-            *(branch_names[k] for k in circuit.end_branch[rated]),
-            *(f"voltage at bus {node_name.get(node)}" for node in range(circuit.nodes)),
-            *(f"supply at bus {node_name[node]}" for node in circuit.supplies),
-        ]
-
-    def values(self, voltage: Complexes, demand_mva: Complexes) -> Floats:
-        at = self._circuit.supplies
-        import_mva = voltage[at] * np.conj(self.supply @ voltage) + demand_mva[at]
-        return np.concatenate([np.abs(self.loading @ voltage), np.abs(voltage), import_mva.real])
+    low: Floats
+    high: Floats
 
     def excess(self, values: Floats) -> Floats:
-        """How far each value lies past its limit. Negative inside it."""
+        """How far each value lies past its bounds. Negative inside them."""
         return np.asarray(np.maximum(values - self.high, self.low - values))
 
-    def slope(self, voltage: Complexes, weight: Floats) -> Complexes:
-        """The weighted sum of the values changes by Re(slope · dV)."""
-        current = self.loading @ voltage
-        direction = np.conj(current) / np.maximum(np.abs(current), 1e-300)
-        supply_voltage = np.conj(voltage[self._circuit.supplies])
-        return np.asarray(
-            (weight[self.ends] * direction) @ self.loading
-            + weight[self.voltages] * np.conj(voltage) / np.abs(voltage)
-            + (weight[self.imports] * supply_voltage) @ self.supply
-        )
 
-    def names(self, size: Floats, above: float) -> tuple[str, ...]:
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """An element may have many rows: one for each end of a branch, or for each phase.
+
+    Attributes:
+        bounds: As the feeder states them.
+        loadings: The rows of currents, as shares of their ratings.
+        voltages: The rows of voltages, in pu.
+        imports: The rows of the supplies' MW. Their sum is the feeder's import.
+        element: By row, the position of its branch (a loading) or of its bus (the others).
+        names: By row, its element as results name it.
+        alike: Pairs of rows, as two arrays, that rise and fall nearly as one, such as the voltages
+            at the ends of a line. An OPF heeds the worse of a pair first. They only save time.
+    """
+
+    bounds: Bounds
+    loadings: slice
+    voltages: slice
+    imports: slice
+    element: Ints
+    names: Sequence[str]
+    alike: Ints
+
+    def __len__(self) -> int:
+        return len(self.element)
+
+    def named(self, size: Floats, above: float) -> tuple[str, ...]:
         """The elements whose `size` is above a threshold, the largest first."""
-        rows: Ints = np.flatnonzero(size > above)
-        return tuple(dict.fromkeys(self._names[k] for k in rows[np.argsort(-size[rows])]))
+        rows = np.flatnonzero(size > above)
+        return tuple(dict.fromkeys(self.names[k] for k in rows[np.argsort(-size[rows])].tolist()))
 
-
-def _is_repeat(circuit: Circuit) -> Bools:
-    """The second end of a branch that carries the same current as its first, at the same rating."""
-    half = len(circuit.end_node) // 2
-    first, second = circuit.end_admittance[:half], circuit.end_admittance[half:]
-    is_same = np.asarray(abs(first + second).sum(axis=1)).ravel() == 0
-    is_same &= circuit.end_rating_mva[:half] == circuit.end_rating_mva[half:]
-    return np.concatenate([np.zeros(half, bool), is_same])
+    def tightest(self, excess: Floats, above: float) -> Ints:
+        """The rows whose excess is above a threshold and that of all rows alike, worst first."""
+        is_chosen = excess > above
+        first, second = self.alike
+        is_chosen[np.where(excess[first] < excess[second], first, second)] = False
+        rows = np.flatnonzero(is_chosen)
+        return rows[np.argsort(-excess[rows])]

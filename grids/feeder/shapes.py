@@ -2,30 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
 from ..common.default_day import default_day
 from ..common.errors import InputError, did_you_mean
+from .network import Complexes, Demand
+from .preparation import column
 
 if TYPE_CHECKING:
     from .feeder import Feeder
 
 KINDS = ("residential", "work", "commercial")
 SUNRISE_H, SUNSET_H = 6, 18
-
-
-@dataclass(frozen=True)
-class Demand:
-    """The factor on each row of the net's `load` and `sgen` tables, for one step."""
-
-    load: Floats
-    sgen: Floats
-    load_mw: float  # all the general load
 
 
 class Profiles:
@@ -38,6 +29,10 @@ class Profiles:
         self._names = net.load["name"].astype(str).str.strip().str.lower().to_numpy()
         is_live = net.load["in_service"] & (feeder.circuit.node_of(net.load["bus"]) >= 0)
         self._load_mw = (net.load["p_mw"] * net.load["scaling"] * is_live).to_numpy(float)
+        self._load_mva, self._storage_mva = _set_mva(net.load), _set_mva(net.storage)
+        self._gen_mw = _set_mva(net.gen).real
+        most_mw = column(net.sgen, "max_p_mw", 0)
+        self._sgen_mva = np.where(net.sgen["controllable"], most_mw, _set_mva(net.sgen))
         about = net.sgen["type"].astype(str) + " " + net.sgen["name"].astype(str)
         self._is_pv = about.str.contains(r"\bpv|solar|photovolt", case=False).to_numpy(bool)
 
@@ -67,4 +62,17 @@ class Profiles:
                 raise InputError(f"the load shape {name!r} names no load or kind of load. {hint}")
             load[is_meant] = named[name]
         load *= self._scale
-        return Demand(load, sgen, float(load @ self._load_mw))
+        return Demand(
+            self._load_mva * load,
+            self._sgen_mva * sgen,
+            self._storage_mva,
+            self._gen_mw,
+            float(load @ self._load_mw),
+        )
+
+
+def _set_mva(table: pd.DataFrame) -> Complexes:
+    power = column(table, "p_mw", 0) + 1j * column(table, "q_mvar", 0)
+    return np.asarray(
+        power * column(table, "scaling", 1) * table["in_service"].astype(bool), complex
+    )

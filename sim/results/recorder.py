@@ -11,7 +11,7 @@ from ...agents.fleet import QUEUED, UNPLUGGED, Fleet
 from ...agents.travel.chain import STATES
 from ...grids.common.arrays import Floats
 from ...grids.feeder.engine import OpfResult
-from ...grids.feeder.shapes import Demand
+from ...grids.feeder.network import Demand
 from ..scenario.world import World
 from ..stages.day_ahead import DayPlan
 from ..stages.ledger import Ledger
@@ -182,7 +182,7 @@ class Recorder:
         }
         table = table.assign(
             **{name: values[:, : len(steps)].T.ravel() for name, values in by_station.items()},
-            dlmp=np.concatenate([opf.station_dlmp for opf in day.opf]),
+            dlmp=np.concatenate([opf.point_dlmp for opf in day.opf]),
             **_joined(day.stations),
         )
         return table.astype({"plugged": np.int64, "queued": np.int64})

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from ...grids.feeder.balanced.runopp import PandapowerEngine
 from ...grids.feeder.engine import Engine
 from ...grids.feeder.feeder import Feeder
+from ...grids.feeder.network import Demand
 from ...grids.feeder.readers.reading import read_feeder
-from ...grids.feeder.runopp import PandapowerEngine
-from ...grids.feeder.shapes import Demand, Profiles
+from ...grids.feeder.shapes import Profiles
 from .clock import Clock
 from .prices import on_clock
 from .settings import Scenario
@@ -77,7 +78,7 @@ class Grid:
             self.feeder, enforce_limits=bool(self.feeder.net.sgen["controllable"].any())
         )
         day = self.clock.warmup_days
-        demands, nothing = self.demands(day), np.zeros(len(self.feeder.station_names))
+        demands, nothing = self.demands(day), np.zeros(len(self.feeder.point_buses))
         for step, demand in enumerate(demands):
             if step and demand is demands[step - 1]:
                 continue

@@ -12,7 +12,7 @@ from ...agents.forecast import habit_of, long_distance_load_kw, routine_load_kw
 from ...agents.travel.long_distance import draw_long_trips
 from ...agents.travel.trips import Travel, Whereabouts
 from ...grids.common.arrays import Floats, Ints
-from ...grids.feeder.shapes import Demand
+from ...grids.feeder.network import Demand
 from ..scenario.randomness import stream
 from ..scenario.world import World
 

@@ -11,9 +11,9 @@ import pandapower as pp
 import pytest
 
 from gridlane.grids import read_feeder
+from gridlane.grids.feeder.balanced.runopp import PandapowerEngine
 from gridlane.grids.feeder.engine import Engine
 from gridlane.grids.feeder.feeder import Feeder
-from gridlane.grids.feeder.runopp import PandapowerEngine
 from gridlane.grids.feeder.shapes import Profiles
 
 CASES = tomllib.loads((Path(__file__).parent / "cases" / "opf.toml").read_text("utf-8"))
@@ -32,6 +32,7 @@ def solved(name):
         bounds |= {"min_q_mvar": -unit["max_q_mvar"], "max_q_mvar": unit["max_q_mvar"]}
         index = pp.create_sgen(net, unit["bus"], 0, controllable=True, **bounds)
         pp.create_poly_cost(net, index, "sgen", unit["linear"], cp2_eur_per_mw2=unit["square"])
+    pp.create_storages(net, net.bus.index, 0.0, 1.0)  # idle, but for finite differences
     feeder = Feeder(net, **case.get("limits", {}))
     demand = Profiles(feeder).from_factors({"all": case["load"], "pv": case.get("pv", 1)})
     step = demand, np.broadcast_to(np.asarray(case["bid_mw"], float), 8), case["lmp"]
@@ -62,7 +63,7 @@ def test_rbts4_gives_the_known_answer():
     assert result.loss_mw.sum() == pytest.approx(1.22904, abs=1e-5)
     assert result.vm_pu.min() == pytest.approx(0.96372, abs=1e-5)
     known = [30.452, 30.736, 30.616, 31.088, 31.465, 30.609, 30.457, 30.726]
-    assert result.station_dlmp == pytest.approx(known, abs=1e-3)
+    assert result.point_dlmp == pytest.approx(known, abs=1e-3)
 
 
 @each_case
@@ -102,12 +103,12 @@ def test_the_served_load_passes_runpp(name):
 @each_case
 def test_dlmp_is_the_slope_of_the_cost(name, rng):
     feeder, engine, step, result = solved(name)
-    problem, change_mw = engine._controls.problem(*step), 1e-4
+    (demand, bid_mw, lmp), change_mw = step, 1e-4
 
     def cost(bus, more_mw):
-        fixed_mva = problem.fixed_mva + more_mw * (np.arange(len(result.dlmp)) == bus)
-        changed = replace(problem, fixed_mva=fixed_mva)
-        return engine._optimum(changed, engine._state(changed, changed.wanted)).cost
+        storage_mva = demand.storage_mva.copy()
+        storage_mva[bus - len(feeder.bus_index)] = more_mw
+        return engine.solve(replace(demand, storage_mva=storage_mva), bid_mw, lmp).cost
 
     for bus in [np.argmax(np.abs(result.dlmp)), *rng.choice(len(feeder.bus_index), 2)]:
         slope = (cost(bus, change_mw) - cost(bus, -change_mw)) / (2 * change_mw)
@@ -117,10 +118,10 @@ def test_dlmp_is_the_slope_of_the_cost(name, rng):
 @each_case
 def test_all_stations_can_use_their_limits_at_once(name):
     feeder, engine, _, result = solved(name)
-    limit_mw, export_limit_mw = engine.station_limits(result)
-    assert (limit_mw >= result.station_mw).all()
-    assert (export_limit_mw >= -result.station_mw).all()
+    limit_mw, export_limit_mw = engine.point_limits(result)
+    assert (limit_mw >= result.point_mw).all()
+    assert (export_limit_mw >= -result.point_mw).all()
     if result.status == "free":
-        assert (limit_mw > result.station_mw).all()
-    assert_within_limits(independent_flow(feeder, result, limit_mw - result.station_mw))
-    assert_within_limits(independent_flow(feeder, result, -export_limit_mw - result.station_mw))
+        assert (limit_mw > result.point_mw).all()
+    assert_within_limits(independent_flow(feeder, result, limit_mw - result.point_mw))
+    assert_within_limits(independent_flow(feeder, result, -export_limit_mw - result.point_mw))

@@ -7,9 +7,9 @@ import pandapower as pp
 import pytest
 
 from gridlane.grids import InputError, read_feeder
+from gridlane.grids.feeder.balanced.runopp import PandapowerEngine
 from gridlane.grids.feeder.engine import Engine
 from gridlane.grids.feeder.feeder import Feeder
-from gridlane.grids.feeder.runopp import PandapowerEngine
 from gridlane.grids.feeder.shapes import Profiles
 
 
@@ -37,20 +37,20 @@ def solve(net, bid_mw, lmp=30.0, buses=("b", "c"), engine=Engine, **options):
     engine = engine(feeder, **options)
     result = engine.solve(Profiles(feeder).from_factors({"all": 1, "pv": 1}), bid_mw, lmp)
     assert result.import_mw == pytest.approx(result.p_mw.sum() + result.loss_mw.sum(), abs=1e-8)
-    return result, engine.station_limits(result)
+    return result, engine.point_limits(result)
 
 
 def test_a_curtailed_station_pays_the_value_of_charging(net):
     result, _ = solve(net, [0, 9])
-    assert 3.9 < result.station_mw[1] < 4
-    assert result.station_dlmp[1] == pytest.approx(30 + 30 + 500)
+    assert 3.9 < result.point_mw[1] < 4
+    assert result.point_dlmp[1] == pytest.approx(30 + 30 + 500)
     assert result.shed_mw == 0
 
 
 def test_load_is_shed_only_after_all_charging(net):
     net.load["p_mw"] = 7.0
     result, _ = solve(net, [0, 1])
-    assert result.station_mw[1] == 0
+    assert result.point_mw[1] == 0
     assert 2 < result.shed_mw < 2.1
     assert result.binding[0] in ("ab", "bc")
 
@@ -60,15 +60,15 @@ def test_fixed_generation_is_spilled_only_at_a_limit(net):
     assert solve(net, [0.0, 0.0])[0].spilled_mw == 0
     net.sgen["p_mw"] = 9.0
     result, _ = solve(net, [0.0, 1.0])
-    assert (result.status, result.shed_mw, result.station_mw[1]) == ("congested", 0, 1)
+    assert (result.status, result.shed_mw, result.point_mw[1]) == ("congested", 0, 1)
     assert result.spilled_mw == pytest.approx(9 - 2 - 5, abs=0.1)
-    assert result.station_dlmp[1] == pytest.approx(-500)
+    assert result.point_dlmp[1] == pytest.approx(-500)
 
 
 def test_without_limits_the_violations_are_named(net):
     result, _ = solve(net, [5, 0], enforce_limits=False)
     assert (result.status, result.violations) == ("power_flow", ("ab",))
-    assert result.station_mw.tolist() == [5, 0]
+    assert result.point_mw.tolist() == [5, 0]
 
 
 @pytest.mark.parametrize("engine", [Engine, PandapowerEngine])
@@ -78,20 +78,20 @@ def test_a_step_without_a_solution_has_no_price(net, engine):
     assert result.status == "failed"
     assert np.isnan(result.dlmp).all()
     assert set(result.violations) == {"ab", "bc"}
-    assert result.station_mw.tolist() == [0.1, 0.1]
+    assert result.point_mw.tolist() == [0.1, 0.1]
 
 
 def test_a_bid_past_voltage_collapse_is_cut_back(net):
     assert solve(net, [0, 1e4])[0].status == "congested"
     result, _ = solve(net, [0, 500], enforce_limits=False)
     assert result.status == "failed"
-    assert 0 < result.station_mw[1] < 500
+    assert 0 < result.point_mw[1] < 500
 
 
 @pytest.mark.parametrize(("branch", "served_mw"), [("bc", [0.5, 0]), ("ab", [0, 0])])
 def test_an_outage_cuts_off_what_lies_behind_it(net, branch, served_mw):
     result, (limit_mw, _) = solve(net, [0.5, 0.5], out_of_service=[branch])
-    assert result.station_mw.tolist() == served_mw
+    assert result.point_mw.tolist() == served_mw
     assert result.shed_mw == 1
     assert np.isnan(result.dlmp[2])
     assert limit_mw[1] == 0
@@ -120,7 +120,7 @@ def test_joined_buses_shunts_and_fixed_generators_match_runpp(net):
 
 def test_a_station_on_the_supply_pays_the_lmp(net):
     result, _ = solve(net, [50, 0], buses=[7, 5])
-    assert (result.status, result.station_mw[0], result.station_dlmp[0]) == ("free", 50, 30)
+    assert (result.status, result.point_mw[0], result.point_dlmp[0]) == ("free", 50, 30)
 
 
 def test_a_limit_on_import_binds(net):

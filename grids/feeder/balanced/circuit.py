@@ -11,11 +11,12 @@ from pandapower.pypower.idx_brch import F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BASE_KV, GS
 from scipy import sparse
 
-from ..common.arrays import Floats, Ints
-from ..common.errors import InputError, did_you_mean
-from .lu import analyse
-from .power_flow import Complexes, Equations
-from .preparation import column
+from ...common.arrays import Floats, Ints
+from ...common.errors import InputError, did_you_mean
+from ..network import Complexes
+from ..preparation import column
+from .lu import analyse, solve
+from .power_flow import Equations, newton
 
 UNRATED_MVA = 5e4  # MATPOWER's "no limit" comes through as a rating of 99,999 or more
 BRANCH_ENDS = {
@@ -54,6 +55,7 @@ class Circuit:
         self, net: pp.pandapowerNet, branches: pd.DataFrame, out_of_service: Collection[str] = ()
     ) -> None:
         self.net = without(net, branches, out_of_service)
+        self.notes: list[str] = []
         solved = _unloaded_power_flow(self.net)
         inner, lookups = solved._ppc["internal"], solved._pd2ppc_lookups
         base_mva, self.nodes = inner["baseMVA"], len(inner["bus"])
@@ -96,6 +98,15 @@ class Circuit:
     def node_of(self, buses: pd.Series | Ints) -> Ints:
         """The node of each bus, or -1 where it is dead."""
         return np.asarray(self.bus_node[self.net.bus.index.get_indexer(buses)])
+
+    def nearness(self, node: int) -> Floats:
+        """By node: how far its voltage moves for a MW at this one, with no other load."""
+        equations, voltage = self.equations, self.unloaded_voltage.copy()
+        factors, x = np.empty((equations.pattern.blocks, 4)), np.zeros((self.nodes, 2))
+        newton(equations, np.zeros(self.nodes, complex), voltage, factors)
+        x[node, 0] = not equations.is_supply[node]
+        solve(equations.pattern, factors, x)
+        return np.asarray(np.hypot(x[:, 0] * np.abs(voltage), x[:, 1]))
 
     def _by_node(self, limit: pd.Series, tighter: np.ufunc, loosest: float) -> Floats:
         values = np.full(self.nodes, loosest)

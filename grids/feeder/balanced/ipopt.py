@@ -6,11 +6,11 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from ..common.arrays import Floats
+from ...common.arrays import Floats
+from ..limits import Bounds, Limits
+from ..network import Complexes, Problem
 from .circuit import Circuit
-from .controls import Controls, Problem
-from .limits import Limits
-from .power_flow import Complexes
+from .loads import Loads
 
 OPTIONS = {
     "print_time": False,
@@ -38,11 +38,18 @@ class Solution(NamedTuple):
 class Ipopt:
     """The variables are the nodes' angles and magnitudes, and the controls."""
 
-    def __init__(self, circuit: Circuit, controls: Controls, limits: Limits) -> None:
-        self._circuit, self._controls, self._limits = circuit, controls, limits
-        nodes, count = circuit.nodes, len(controls.node)
+    def __init__(
+        self,
+        circuit: Circuit,
+        loads: Loads,
+        limits: Limits,
+        admittance: sparse.csr_array,
+        meter: sparse.csr_array,
+    ) -> None:
+        self._circuit, self._loads, self._limits = circuit, loads, limits
+        nodes, count = circuit.nodes, len(loads.node)
         angle, magnitude, fixed_p, fixed_q = (ca.SX.sym(name, nodes) for name in "avpq")
-        setting, effect_p, effect_q, price = (ca.SX.sym(name, count) for name in "uefc")
+        setting, effect_p, effect_q, price, square = (ca.SX.sym(n, count) for n in "uefcs")
         lmp, unit = ca.SX.sym("lmp"), ca.SX.sym("unit")
         real, imag = magnitude * ca.cos(angle), magnitude * ca.sin(angle)
 
@@ -50,72 +57,64 @@ class Ipopt:
             g, b = _matrix(admittance.real), _matrix(admittance.imag)
             return g @ real - b @ imag, b @ real + g @ imag
 
-        live = np.flatnonzero(controls.node >= 0)
+        live = np.flatnonzero(loads.node >= 0)
         at = _matrix(
-            sparse.coo_array((np.ones(len(live)), (controls.node[live], live)), (nodes, count))
+            sparse.coo_array((np.ones(len(live)), (loads.node[live], live)), (nodes, count))
         )
-        i_real, i_imag = current(circuit.admittance)
+        i_real, i_imag = current(admittance)
         surplus_p = real * i_real + imag * i_imag + fixed_p + at @ (effect_p * setting)
         surplus_q = imag * i_real - real * i_imag + fixed_q + at @ (effect_q * setting)
-        end_real, end_imag = current(
-            sparse.diags_array(1 / limits.high[limits.ends]) @ limits.loading
-        )
+        end_real, end_imag = current(meter[limits.loadings])
 
         # At a supply the surplus is its import, which has bounds in place of a balance.
-        equations = circuit.equations
-        balanced_q = np.flatnonzero(~equations.holds_voltage).tolist()
-        low_p, high_p = np.zeros((2, nodes))
-        low_p[circuit.supplies], high_p[circuit.supplies] = (
-            circuit.min_import_mw,
-            circuit.max_import_mw,
-        )
-        ends = limits.ends.stop
-        self._low_g = np.concatenate([np.full(ends, -np.inf), low_p, np.zeros(len(balanced_q))])
-        self._high_g = np.concatenate([np.ones(ends), high_p, np.zeros(len(balanced_q))])
+        balanced_q = np.flatnonzero(~circuit.equations.holds_voltage).tolist()
         cost = lmp * ca.sum1(surplus_p[circuit.supplies.tolist()])
-        cost += ca.dot(price + ca.DM(controls.square_price) * setting, setting)
+        cost += ca.dot(price + square * setting, setting)
         program = {
             "x": ca.vertcat(angle, magnitude, setting),
-            "p": ca.vertcat(fixed_p, fixed_q, effect_p, effect_q, price, lmp, unit),
+            "p": ca.vertcat(fixed_p, fixed_q, effect_p, effect_q, price, square, lmp, unit),
             "f": cost / unit,
             "g": ca.vertcat(end_real**2 + end_imag**2, surplus_p, surplus_q[balanced_q]),
         }
         self._solver = ca.nlpsol("opf", "ipopt", program, OPTIONS)
 
-    def solve(self, problem: Problem, start: Complexes) -> Solution | None:
+    def solve(self, problem: Problem, bounds: Bounds, start: Complexes) -> Solution | None:
         circuit, limits = self._circuit, self._limits
         equations, nodes = circuit.equations, circuit.nodes
         angle, magnitude = np.angle(start), np.abs(start)
         free_angle = np.where(equations.is_supply, 0.0, np.inf)
         holds = equations.holds_voltage
-        fixed_mva, effect = self._controls.by_node(problem.fixed_mva), problem.effect_mva
+        step = self._loads.step(problem.demand)
+        fixed_mva, effect = step.node_mva, step.effect_mva
         unit = abs(problem.lmp) + 100.0  # keeps the objective near 1 through a price spike
-        parameters = fixed_mva.real, fixed_mva.imag, effect.real, effect.imag, problem.price_per_mwh
+        price = problem.price - 2 * problem.square_price * problem.origin
+        low_vm, high_vm = (np.where(holds, magnitude, each[limits.voltages]) for each in bounds)
+        low_mva, high_mva = np.zeros((2, nodes + int((~holds).sum())))
+        low_mva[circuit.supplies], high_mva[circuit.supplies] = (b[limits.imports] for b in bounds)
+        most = bounds.high[limits.loadings]
+        parameters = fixed_mva.real, fixed_mva.imag, effect.real, effect.imag, price
         solution = self._solver(
             x0=np.concatenate([angle, magnitude, problem.wanted]),
-            p=np.concatenate([*parameters, [problem.lmp, unit]]),
-            lbx=np.concatenate(
-                [angle - free_angle, np.where(holds, magnitude, circuit.min_vm_pu), problem.low]
-            ),
-            ubx=np.concatenate(
-                [angle + free_angle, np.where(holds, magnitude, circuit.max_vm_pu), problem.high]
-            ),
-            lbg=self._low_g,
-            ubg=self._high_g,
+            p=np.concatenate([*parameters, problem.square_price, [problem.lmp, unit]]),
+            lbx=np.concatenate([angle - free_angle, low_vm, problem.low]),
+            ubx=np.concatenate([angle + free_angle, high_vm, problem.high]),
+            lbg=np.append(np.full(len(most), -np.inf), low_mva),
+            ubg=np.append(most**2, high_mva),
         )
         if not self._solver.stats()["success"]:
             return None
         x, by_x, by_g = (solution[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
-        ends = limits.ends.stop
-        # A loading's constraint is on its square, over the limit's.
+        ends = len(most)
+        # A loading's constraint is on its square.
         dual = np.concatenate(
             [
-                2 * by_g[:ends] / limits.high[:ends],
+                2 * by_g[:ends] * most,
                 by_x[nodes : 2 * nodes] * ~holds,
                 by_g[ends + circuit.supplies],
             ]
         )
-        return Solution(x[2 * nodes :], x[nodes : 2 * nodes] * np.exp(1j * x[:nodes]), dual * unit)
+        voltage = x[nodes : 2 * nodes] * np.exp(1j * x[:nodes])
+        return Solution(problem.snapped(x[2 * nodes :]), voltage, dual * unit)
 
 
 def _matrix(values: sparse.sparray) -> ca.DM:

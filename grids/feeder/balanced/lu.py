@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints, jit
+from ...common.arrays import Floats, Ints, jit
 
 
 class Pattern(NamedTuple):
@@ -85,28 +85,47 @@ def factor(pattern: Pattern, blocks: Floats) -> bool:
 
 
 @jit
-def solve(pattern: Pattern, blocks: Floats, x: Floats, transposed: bool) -> None:
+def solve(pattern: Pattern, blocks: Floats, x: Floats) -> None:
     """Overwrite the right-hand side `x`, two values for each node, with the solution."""
-    forward = pattern.upper if transposed else pattern.lower
-    backward = pattern.lower if transposed else pattern.upper
     for k, node in enumerate(pattern.order):
-        if transposed:
-            x[node, 0], x[node, 1] = _times(blocks[node], x[node], transposed)
+        first, second = x[node, 0], x[node, 1]
         for i in range(pattern.start[k], pattern.start[k + 1]):
-            first, second = _times(blocks[forward[i]], x[node], transposed)
-            x[pattern.later[i], 0] -= first
-            x[pattern.later[i], 1] -= second
+            low, other = pattern.lower[i], pattern.later[i]
+            x[other, 0] -= blocks[low, 0] * first + blocks[low, 1] * second
+            x[other, 1] -= blocks[low, 2] * first + blocks[low, 3] * second
     for k in range(len(pattern.order) - 1, -1, -1):
         node = pattern.order[k]
+        first, second = x[node, 0], x[node, 1]
         for i in range(pattern.start[k], pattern.start[k + 1]):
-            first, second = _times(blocks[backward[i]], x[pattern.later[i]], transposed)
-            x[node, 0] -= first
-            x[node, 1] -= second
-        if not transposed:
-            x[node, 0], x[node, 1] = _times(blocks[node], x[node], transposed)
+            up, other = pattern.upper[i], pattern.later[i]
+            first -= blocks[up, 0] * x[other, 0] + blocks[up, 1] * x[other, 1]
+            second -= blocks[up, 2] * x[other, 0] + blocks[up, 3] * x[other, 1]
+        x[node, 0] = blocks[node, 0] * first + blocks[node, 1] * second
+        x[node, 1] = blocks[node, 2] * first + blocks[node, 3] * second
 
 
 @jit
-def _times(block: Floats, pair: Floats, transposed: bool) -> tuple[float, float]:
-    b, c = (block[2], block[1]) if transposed else (block[1], block[2])
-    return block[0] * pair[0] + b * pair[1], c * pair[0] + block[3] * pair[1]
+def solve_transposed(pattern: Pattern, blocks: Floats, x: Floats) -> None:
+    """The same with the matrix transposed, for many right-hand sides along the last axis."""
+    lanes = x.shape[2]
+    for k, node in enumerate(pattern.order):
+        a, b, c, d = blocks[node, 0], blocks[node, 1], blocks[node, 2], blocks[node, 3]
+        for lane in range(lanes):
+            first, second = x[node, 0, lane], x[node, 1, lane]
+            x[node, 0, lane], x[node, 1, lane] = a * first + c * second, b * first + d * second
+        for i in range(pattern.start[k], pattern.start[k + 1]):
+            up, other = pattern.upper[i], pattern.later[i]
+            a, b, c, d = blocks[up, 0], blocks[up, 1], blocks[up, 2], blocks[up, 3]
+            for lane in range(lanes):
+                first, second = x[node, 0, lane], x[node, 1, lane]
+                x[other, 0, lane] -= a * first + c * second
+                x[other, 1, lane] -= b * first + d * second
+    for k in range(len(pattern.order) - 1, -1, -1):
+        node = pattern.order[k]
+        for i in range(pattern.start[k], pattern.start[k + 1]):
+            low, other = pattern.lower[i], pattern.later[i]
+            a, b, c, d = blocks[low, 0], blocks[low, 1], blocks[low, 2], blocks[low, 3]
+            for lane in range(lanes):
+                first, second = x[other, 0, lane], x[other, 1, lane]
+                x[node, 0, lane] -= a * first + c * second
+                x[node, 1, lane] -= b * first + d * second
