@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from harness import report, runopp_seconds, seconds
 
-from gridlane.agents.travel.chain import D, TravelModel
+from gridlane.agents.travel.chain import C, D, TravelModel
 from gridlane.agents.travel.itinerary import Itinerary
 from gridlane.agents.travel.long_distance import LongTrips
 from gridlane.agents.travel.trips import Travel
@@ -18,7 +18,7 @@ from gridlane.grids.roads.traffic import Traffic
 KINDS = ["residential", "work", "residential", "residential", "commercial", "work", "work", "mixed"]
 MODEL, ROADS = TravelModel.load(), Roads(town_lattice(), KINDS)
 WEEKDAYS = np.arange(5 * 96) % 96
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 DAYS = 21
 
 
@@ -92,6 +92,33 @@ def compare_lengths():
         describe("NHTS trips", 1.609344 * days.sum()[days.min() >= 0].to_numpy())
 
 
+def compare_drivers():
+    """Each driver's usual day as a multiple of the mean, beside the Norwegian users' energy."""
+    usual = {"Fleet": Travel(MODEL, ROADS, 3000, np.random.default_rng(0), 48).usual_km}
+    if (path := DATA / "sessions" / "norway_12_sites.csv").exists():
+        log = pd.read_csv(path, sep=";", decimal=",", parse_dates=["plugin_time"])
+        users = log.groupby("user_id")
+        days = (users["plugin_time"].max() - users["plugin_time"].min()).dt.days + 1
+        usual["Norway"] = (users["energy_session"].sum() / days).to_numpy()
+    for name, values in usual.items():
+        deciles = np.quantile(values / values.mean(), [0.1, 0.5, 0.9]).round(2)
+        print(f"{name}: variation {values.std() / values.mean():.2f}, 10th 50th 90th: {deciles}")
+
+
+def compare_places():
+    """How much of the travel the reference town holds."""
+    for daily_km in (30, 48, 80):
+        rng = np.random.default_rng(0)
+        travel = Travel(MODEL, ROADS, 20_000, rng, daily_km)
+        trips = travel.draw(travel.start(False, rng), 192, WEEKDAYS, rng)
+        errands = np.isin(trips.destination[trips.place == C], ROADS.nodes_for("commercial"))
+        work = np.isin(travel.work, ROADS.nodes_for("work"))
+        print(
+            f"Town at {daily_km}: {trips.route_km.sum() / trips.km.sum():.0%} of km on the map; "
+            f"{errands.mean():.0%} of errands and {work.mean():.0%} of workplaces on such nodes"
+        )
+
+
 def main():
     rng = np.random.default_rng(0)
     crowd = Travel(MODEL, ROADS, 200_000, rng)
@@ -103,6 +130,8 @@ def main():
             f"{km:.1f} km a day, against the survey's {5 * survey[:, D].sum():.1f}"
         )
     compare_lengths()
+    compare_drivers()
+    compare_places()
     travel = Travel(MODEL, ROADS, 2706, rng)
     start = travel.start(False, rng)
     drawing = seconds(lambda: [travel.draw(start, 96, WEEKDAYS, rng) for _ in range(100)], 3)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import gammaincinv, ndtri
 
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError
@@ -11,6 +11,7 @@ from .chain import QUARTERS, D, H, TravelModel, W
 from .lengths import BUILT_IN_LENGTHS
 
 # The coefficient of variation of 267 Norwegian users' daily energy (Sørensen et al., 2024).
+# A gamma distribution follows their deciles more closely than a lognormal one.
 DRIVER_VARIATION = 0.67
 LONGEST_TRIP_KM = 500.0  # assumed
 MOST_USUAL_KM = 500.0  # a day; assumed
@@ -38,7 +39,7 @@ def draw_mileage(
     lengths = model.lengths or BUILT_IN_LENGTHS
     drives, commutes = drives_a_day(model)
     by_steps = np.maximum(np.arange(QUARTERS + 1), _SHORT_DRIVE_STEPS) ** lengths.power
-    chances = _lognormal(lengths.spread, 64)
+    chances = _about_one(np.exp(lengths.spread * ndtri(_ranks(64))))
 
     # The longest trip bends the mean away from a straight line, so it is tabulated by scale.
     scales_km = np.append(0, LONGEST_TRIP_KM * np.geomspace(1e-3, 1, 40))
@@ -46,7 +47,7 @@ def draw_mileage(
     trip_km = np.minimum(scales_km[:, None, None] * sizes, LONGEST_TRIP_KM).mean(axis=-1)
     day_km = trip_km @ drives
 
-    factors = _lognormal(np.sqrt(np.log1p(DRIVER_VARIATION**2)), 1000)
+    factors = _about_one(gammaincinv(DRIVER_VARIATION**-2, _ranks(500)))
     most_km = min(MOST_USUAL_KM, day_km[-1])
     usual_km = np.minimum(daily_km * factors, most_km)
     if usual_km.mean() < 0.98 * daily_km:
@@ -97,7 +98,10 @@ def _occupancy(model: TravelModel) -> Floats:
     return occupancy.reshape(2, QUARTERS, 2, 4)
 
 
-def _lognormal(spread: float, count: int) -> Floats:
-    """Equally likely values with a mean of 1."""
-    values: Floats = np.exp(spread * ndtri((np.arange(count) + 0.5) / count))
+def _ranks(count: int) -> Floats:
+    """The middles of `count` equal parts of a distribution."""
+    return (np.arange(count) + 0.5) / count
+
+
+def _about_one(values: Floats) -> Floats:
     return values / float(values.mean())

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...agents.travel.chain import DAY_TYPES, TravelModel
+from ...agents.travel.chain import DAY_TYPES, H, TravelModel
 from ...agents.travel.diaries import quarter_states
 from ...agents.travel.lengths import Lengths, fit_lengths
 from ...grids.common.arrays import Bools, Floats, Ints
@@ -137,6 +137,8 @@ def _sample_days(trips: pd.DataFrame, survey: Survey) -> None:
         survey.states = np.roll(survey.states, NHTS_START_MIN // 15, axis=1)
         if unknown := int(np.isnan(origin).sum()):
             survey.notes.append(f"Days with no origin, which start where they end: {unknown:,}.")
+    if not (survey.states == H).any():
+        survey.notes.append("Nobody is ever at home. Check how the file names that place.")
     survey.weekend = days["weekend"].first().to_numpy(bool)
     survey.weight = days["weight"].mean().to_numpy(float)
     for days_of_type, name in zip((~survey.weekend, survey.weekend), DAY_TYPES, strict=True):

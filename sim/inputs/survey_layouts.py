@@ -110,14 +110,19 @@ def _ids(column: pd.Series) -> pd.Series:
     return codes.where(codes >= 0)
 
 
+def _labels(column: pd.Series) -> pd.Series:
+    """Words without the marks around them, in plain letters."""
+    return _words(column).str.normalize("NFKC").str.strip(".,;:*_ ")
+
+
 def _named_places(column: pd.Series) -> pd.Series:
-    names = _words(column)
+    names = _labels(column)
     return names.map({"home": H, "work": W}).fillna(C).where(names.notna())
 
 
 def _vehicle_days(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """A stay counts as a trip that takes no time, so a vehicle that never moves has a day too."""
-    state = _words(table["state"])
+    state = _labels(table["state"])
     drives, stays = state.isin(["driving"]), state.isin(["parked", "charging"])
     is_code = pd.to_numeric(table["location"], errors="coerce").notna()  # -1 for none
     # Hours are written to a few decimals, and would fall either side of a step's middle.
@@ -132,10 +137,16 @@ def _vehicle_days(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             "origin": _named_places(table["location"]).where(stays & ~is_code),
             "weight": _numbers(table["nhtshhwt"]) if "nhtshhwt" in table else 1.0,
             "km": (km_per_unit * _numbers(table[unit])).where(drives, 0),
+            "end": end,
         }
-    ).sort_values(["person", "start", "arrive"], kind="stable")
+    ).sort_values(["person", "start", "end"], kind="stable")
+    # Rows that overlap, as when two days share an id, would add up to one long day.
+    last_end = trips.pop("end").groupby(trips["person"]).shift()
+    is_new = ~trips.duplicated()
+    trips["start"] = trips["start"].mask(is_new & (trips["start"] < last_end - 1))
     # A drive ends where the next stay is. With none, it has only stopped on the way.
-    next_stay = trips.groupby("person")["origin"].shift(-1).fillna(C)
+    next_stay = trips[is_new].groupby("person")["origin"].shift(-1).fillna(C)
+    next_stay = next_stay.reindex(trips.index).ffill()  # a repeated row stays a repeat
     trips["place"] = next_stay.where(drives, trips["origin"])
     notes.append("Vehicle days have no day of the week, so weekdays and weekends are alike.")
     if "nhtshhwt" not in table:
@@ -150,7 +161,7 @@ def _person_days(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "person": _ids(table["uniqid"]),
-            "weekend": _words(table["daytype"]).map({day: k for k, day in enumerate(DAY_TYPES)}),
+            "weekend": _labels(table["daytype"]).map({day: k for k, day in enumerate(DAY_TYPES)}),
             "start": start.where(start <= DAY_MIN),
             "arrive": arrive.where(arrive <= 2 * DAY_MIN),
             "origin": np.nan,

@@ -159,6 +159,7 @@ def test_vehicle_days_in_any_order_and_with_a_day_at_rest(tmp_path, unit, km):
     [
         ("2,Towed,9,10,3,-1,1", "no known purpose"),
         ("2,Parked,9,24,-1,-1,1", "no known purpose"),
+        ("2,Driving,8,10,3,-1,1", "no valid time"),
         ("2,Driving,9,,3,-1,1", "no valid time"),
     ],
 )
@@ -166,6 +167,16 @@ def test_an_unusable_row_drops_its_vehicle(tmp_path, row, reason):
     rows = [*VEHICLE_DAY, "2,Parked,0,9,-1,Home,1", row]
     survey = read_survey(write(tmp_path, rows, VEHICLE_HEADER))
     assert survey.dropped == {reason: 1, "in a day with an unusable trip": 1}
+
+
+def test_vehicle_days_with_repeated_rows_and_untidy_labels(tmp_path):
+    clean = read_survey(write(tmp_path, VEHICLE_DAY, VEHICLE_HEADER))
+    rows = [row.replace("Home", "HOME.") for row in 2 * VEHICLE_DAY]
+    survey = read_survey(write(tmp_path, rows, VEHICLE_HEADER))
+    assert survey.dropped == {"repeats another row": 8}
+    assert (spelled(survey.states[0]), survey.daily_km) == (spelled(clean.states[0]), 32.19)
+    rows = [row.replace("Home", "Hjem") for row in VEHICLE_DAY]
+    assert "Nobody is ever at home" in str(read_survey(write(tmp_path, rows, VEHICLE_HEADER)).notes)
 
 
 def test_a_log_of_sessions_is_no_survey():
