@@ -13,6 +13,7 @@ import typer
 
 from ..grids.common.errors import InputError
 from . import fit_travel, inspect, reproduce, run, schedule, studies, tariff, train
+from .advice import advising
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -72,8 +73,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 on success, and with 2 and one message on bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for consoles that lack a character
+    words = sys.argv[1:] if arguments is None else arguments
     try:
-        with _tidy_on_sigterm():
+        with _tidy_on_sigterm(), advising(typer.main.get_command(app), words):
             app(arguments, prog_name="gridlane")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)

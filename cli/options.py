@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .advice import in_flags
+
 if TYPE_CHECKING:
     from ..sim.results.results import Results
 
@@ -49,6 +51,11 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 def finish(results: "Results", out: Path, format: str, force: bool) -> None:
     """Save the results, and say what they are."""
+    summary = results.summary
+    for kind in summary.keys() & {"notes", "warnings"}:
+        summary[kind] = list(map(in_flags, summary[kind]))
+    for row in summary["rows"] if summary["command"] == "reproduce" else ():
+        row["note"] = in_flags(row["note"])
     results.save(out, format=format, force=force)
     announce(results, out)
 
@@ -71,7 +78,7 @@ def announce(results: "Results", out: Path, *, already_said: Sequence[str] = ())
     for label, text in lines:
         typer.echo(f"  {label:<{width}}  {text}".rstrip())
     for note in summary.get("notes", ()):
-        typer.echo(f"Note: {note}")
+        typer.echo(f"Note: {in_flags(note)}")
     for warning in summary.get("warnings", ()):
         if warning not in already_said:
             warn(warning)
@@ -79,4 +86,4 @@ def announce(results: "Results", out: Path, *, already_said: Sequence[str] = ())
 
 
 def warn(text: str) -> None:
-    typer.echo(f"Warning: {text}", err=True)
+    typer.echo(f"Warning: {in_flags(text)}", err=True)

@@ -51,20 +51,33 @@ def schedule(
     columns: site.Columns = None,
     day_first: site.DayFirst = None,
     decimal: site.Decimal = None,
+    sheet: site.Sheets = None,
+    mend_dates: site.MendDates = False,
     energy_unit: site.EnergyUnit = None,
     price_unit: site.PriceUnit = None,
+    load_unit: site.LoadUnit = None,
     seed: Seed = 0,
     format: Format = TableFormat.parquet,
     force: Force = False,
 ) -> None:
     """Schedule the charging of one site."""
     from .. import sim
-    from ..sim.inputs.reading import Reading
+    from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output
 
     check_output(out, force, inputs=[sessions, prices, base_load])
+    sheets = sheets_for(sheet or (), {"sessions": sessions, "prices": prices, "load": base_load})
     reading = Reading(
-        timezone, site.parse_columns(columns), day_first, decimal, energy_unit, price_unit, node
+        timezone,
+        site.parse_columns(columns),
+        day_first,
+        decimal,
+        energy_unit,
+        price_unit,
+        node,
+        load_unit,
+        sheets=sheets,
+        mend_dates=mend_dates,
     )
     with progress_bar("Scheduling") as progress:
         results = sim.schedule(

@@ -24,6 +24,20 @@ PriceUnit = Annotated[
     str | None, typer.Option("--price-unit", help="per-mwh, per-kwh or cents-per-kwh.")
 ]
 EnergyUnit = Annotated[str | None, typer.Option("--energy-unit", help="Of a log: kwh or wh.")]
+LoadUnit = Annotated[
+    str | None, typer.Option("--load-unit", help="Of a load: w, kw, mw, wh, kwh or mwh.")
+]
+Sheets = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sheet",
+        metavar="[KIND=]NAME",
+        help="A workbook's sheet. KIND is sessions, prices, tariff or load. May be repeated.",
+    ),
+]
+MendDates = Annotated[
+    bool, typer.Option("--mend-dates", help="Swap day and month back where they look swapped.")
+]
 MaxKw = Annotated[
     float | None, typer.Option("--max-kw", help="The charger of each session that gives none.")
 ]

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ..grids.common.errors import InputError
 from . import site_options as site
 from .options import Force, Format, Out, Seed, TableFormat, finish, progress_bar
 
@@ -54,6 +55,8 @@ def capacity(
     columns: site.Columns = None,
     day_first: site.DayFirst = None,
     decimal: site.Decimal = None,
+    sheet: site.Sheets = None,
+    mend_dates: site.MendDates = False,
     energy_unit: site.EnergyUnit = None,
     price_unit: site.PriceUnit = None,
     seed: Seed = 0,
@@ -63,12 +66,20 @@ def capacity(
     """Move a tariff's hours so that a station's peak falls. Ctrl-C keeps the best so far."""
     from ..agents.tariffs.parking import PARKINGS
     from ..sim import design_capacity_tariff
-    from ..sim.inputs.reading import Reading
+    from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output
 
     check_output(out, force, inputs=[sessions, tariff])
+    sheets = sheets_for(sheet or (), {"sessions": sessions, "tariff": tariff})
     reading = Reading(
-        timezone, site.parse_columns(columns), day_first, decimal, energy_unit, price_unit
+        timezone,
+        site.parse_columns(columns),
+        day_first,
+        decimal,
+        energy_unit,
+        price_unit,
+        sheets=sheets,
+        mend_dates=mend_dates,
     )
     with progress_bar("Trying tariffs") as progress:
         results = design_capacity_tariff(
@@ -118,20 +129,34 @@ def dynamic(
     columns: site.Columns = None,
     day_first: site.DayFirst = None,
     decimal: site.Decimal = None,
+    sheet: site.Sheets = None,
+    mend_dates: site.MendDates = False,
     energy_unit: site.EnergyUnit = None,
     price_unit: site.PriceUnit = None,
+    load_unit: site.LoadUnit = None,
     seed: Seed = 0,
     format: Format = TableFormat.parquet,
     force: Force = False,
 ) -> None:
     """Find three price tiers that flatten the load. Ctrl-C keeps the best so far."""
-    from ..sim.inputs.reading import Reading
+    from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output
     from ..sim.studies.tariffs.dynamic import CITY, design_dynamic_tariff
 
     check_output(out, force, inputs=[sessions, tariff, base_load])
+    if load_unit and base_load is None:
+        raise InputError("--load-unit is for a base load, but there is none.")
+    sheets = sheets_for(sheet or (), {"sessions": sessions, "tariff": tariff, "load": base_load})
     reading = Reading(
-        timezone, site.parse_columns(columns), day_first, decimal, energy_unit, price_unit
+        timezone,
+        site.parse_columns(columns),
+        day_first,
+        decimal,
+        energy_unit,
+        price_unit,
+        load_unit=load_unit,
+        sheets=sheets,
+        mend_dates=mend_dates,
     )
     with progress_bar("Trying tariffs") as progress:
         results = design_dynamic_tariff(

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .advice import in_flags
 from .options import Force, Out, announce, progress_bar
 
 
@@ -78,7 +79,7 @@ def evaluate(
     if "gap_closed" in found:
         typer.echo(f"It closes {found['gap_closed']:.1%} of the gap between random and the best.")
     for note in found["notes"]:
-        typer.echo(f"Note: {note}")
+        typer.echo(f"Note: {in_flags(note)}")
 
 
 def _table(found: dict[str, Any]) -> list[str]:

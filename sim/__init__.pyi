@@ -1,3 +1,4 @@
+from .inputs.inspection import inspect
 from .inputs.loads import read_base_load
 from .inputs.prices import read_prices
 from .inputs.sessions import read_sessions
@@ -25,6 +26,7 @@ __all__ = [
     "design_dynamic_tariff",
     "fit_travel",
     "hosting_capacity",
+    "inspect",
     "load_results",
     "read_base_load",
     "read_prices",

@@ -27,7 +27,7 @@ def respell(message: str, spelling: Spelling) -> str:
     first, *rest = SENTENCE.findall(message)
     kept = [each for each in rest if all(spelling(*m.groups()) for m in MARK.finditer(each))]
     # The first sentence says what is wrong, so it always stays.
-    return MARK.sub(lambda mark: spelling(*mark.groups()) or mark[1], "".join([first, *kept]))
+    return MARK.sub(lambda found: spelling(*found.groups()) or found[1], "".join([first, *kept]))
 
 
 @contextmanager
@@ -42,7 +42,7 @@ def spelled(spelling: Spelling) -> Iterator[None]:
 
 def renamed(**names: str) -> Spelling:
     """For a caller that has all the settings, some under other names."""
-    return lambda name, value: _mark(names.get(name, name), value)
+    return lambda name, value: mark(names.get(name, name), value)
 
 
 def as_keys(keys: Mapping[str, str]) -> Spelling:
@@ -52,7 +52,7 @@ def as_keys(keys: Mapping[str, str]) -> Spelling:
         if name not in keys and "." not in name:
             return None
         in_toml = value and re.sub(r'"(\w+)":', r"\1 =", value)
-        return _mark(keys.get(name, name), value.lower() if value in ("True", "False") else in_toml)
+        return mark(keys.get(name, name), value.lower() if value in ("True", "False") else in_toml)
 
     return spelling
 
@@ -62,5 +62,5 @@ def through(function: Callable[..., object]) -> Spelling:
     return lambda name, value: f"{function.__name__}(..., {name}={value or '...'})"
 
 
-def _mark(name: str, value: str | None) -> str:
+def mark(name: str, value: str | None) -> str:
     return f"`{name}={value}`" if value else f"`{name}`"

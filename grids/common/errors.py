@@ -44,4 +44,4 @@ def check_number(
     if value is None or (above < value <= at_most and value >= max(at_least, -LARGEST)):
         return
     low = f"above {above:,g}" if above > -math.inf else f"at least {max(at_least, -LARGEST):,g}"
-    raise InputError(f"{name} must be {low} and at most {at_most:,g}, not {value:,g}.")
+    raise InputError(f"`{name}` must be {low} and at most {at_most:,g}, not {value:,g}.")

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 
 from ..common.errors import InputError
-from .links import HOURS, KM, Link, add_links
+from .links import HOURS, KM, Link, add_links, left_out
 
 # Assumed for each class of road: km/h, and vehicles an hour in one lane.
 ROAD_CLASSES = {
@@ -40,13 +40,14 @@ def read(
     for node, tags in source.nodes(data=True):
         graph.add_node(label[node], x=_number(tags.get("x")), y=_number(tags.get("y")))
     links: list[Link] = []
-    assumed = 0
+    assumed, faults = 0, []
     for tail, head, own_tags in source.edges(data=True):
         tags = source.graph.get("edge_default", {}) | own_tags
         length_km = _number(tags.get("length")) * KM[length_unit]
         if not length_km >= 0:
             found = repr(tags["length"]) if "length" in tags else "none"
-            raise InputError(f"{path}: the edge from {tail} to {head} needs a length; has {found}.")
+            faults.append(f"the edge from {tail} to {head} needs a length, and has {found}")
+            continue
         usual_kmh, lane_per_h = _road_class(tags)
         time_h = _stated_time_h(tags, length_km, HOURS[time_unit])
         if time_h is None:
@@ -55,6 +56,10 @@ def read(
         values = {"length_km": length_km, "time_h": time_h, "capacity_per_h": capacity_per_h}
         ways = [(tail, head)] if source.is_directed() else _ways(tail, head, tags)
         links += [(label[a], label[b], values) for a, b in ways]
+    if faults and 2 * len(faults) >= len(source.edges):
+        raise InputError(f"{path}: {faults[0]}.")
+    if faults:
+        graph.graph["notes"].append(left_out(path, "edge", faults))
     if not links:
         raise InputError(f"{path} holds no edges.")
     if assumed:

@@ -2,26 +2,34 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import networkx as nx
 
 from ..common.errors import InputError
-from .links import HOURS, KM, Link, add_links
+from .links import HOURS, KM, Link, add_links, left_out
 
 _NET = ("init node", "term node", "capacity", "length", "free flow time", "b", "power")
 _SPELLINGS = {
-    **dict.fromkeys(("km", "kilometers", "kilometres"), "km"),
-    **dict.fromkeys(("m", "meters", "metres"), "m"),
-    **dict.fromkeys(("mi", "mile", "miles"), "mi"),
-    **dict.fromkeys(("ft", "feet"), "ft"),
-    **dict.fromkeys(("h", "hr", "hrs", "hours"), "h"),
-    **dict.fromkeys(("min", "mins", "minutes"), "min"),
-    **dict.fromkeys(("s", "sec", "seconds"), "s"),
+    "km": r"kms?|kilomet(er|re)s?",
+    "m": r"m|met(er|re)s?",
+    "mi": r"mi|miles?",
+    "ft": r"ft|feet|foot",
+    "0.01h": r"0?\.01 ?(h|hrs?|hours?)",
+    "h": r"h|hrs?|hours?",
+    "min": r"mins?|minutes?",
+    "s": r"s|secs?|seconds?",
 }
 _LIKELY_KMH = (3, 200)  # a median speed outside this shows that an assumed unit is wrong
+
+
+class _Row(NamedTuple):
+    line: int
+    nodes: list[int]
+    values: list[float]
 
 
 def read_net(path: Path, text: str, length_unit: str | None, time_unit: str | None) -> nx.DiGraph:
@@ -34,18 +42,25 @@ def read_net(path: Path, text: str, length_unit: str | None, time_unit: str | No
     order = [header.find(word) for word in ("capacity", "length", "time") if word in header]
     if order != sorted(order):
         raise InputError(f"{path}: the columns must begin with {', '.join(_NET)}, in this order.")
-    rows = list(_rows(path, text, _NET, nodes=2))
-    if not rows or len(rows) != int(stated.get("number of links", len(rows))):
+    graph = nx.DiGraph(notes=[])
+    rows, count = _rows(path, text, _NET, graph.graph["notes"], nodes=2)
+    if not rows or count != int(stated.get("number of links", count)):
         declared = stated.get("number of links", "none")
-        raise InputError(f"{path} holds {len(rows)} links, and <NUMBER OF LINKS> gives {declared}.")
-    units = length_unit or _unit(header, "length", KM), time_unit or _unit(header, "time", HOURS)
+        raise InputError(f"{path} holds {count} links, and <NUMBER OF LINKS> gives {declared}.")
+    remarks = " ".join(line for line in lines if line.lstrip().startswith(("~", "<")))
+    units = length_unit or _unit(remarks, "length", KM), time_unit or _unit(remarks, "time", HOURS)
+    origins = {
+        "length_unit": "given" if length_unit else "stated" if units[0] else "assumed",
+        "time_unit": "given" if time_unit else "stated" if units[1] else "assumed",
+    }
     length_unit, time_unit = units[0] or "km", units[1] or "min"
     links: list[Link] = []
     for _, (tail, head), (capacity, length, time, b, power) in rows:
         values = {"length_km": length * KM[length_unit], "time_h": time * HOURS[time_unit]}
         values |= {"capacity_per_h": capacity, "bpr_b": b, "bpr_power": power}
         links.append((tail, head, values))
-    graph = nx.DiGraph(notes=[])
+    graph.graph.update(length_unit=length_unit, time_unit=time_unit, origins=origins)
+    graph.graph["has_dropped_links"] = len(rows) < count
     if None in units:
         graph.graph["notes"].append(_check_assumed(path, links, length_unit, time_unit))
     first_through = int(stated.get("first thru node", 0))
@@ -69,7 +84,8 @@ def beside(net: Path, kind: str) -> Path | None:
 
 def add_places(graph: nx.DiGraph, path: Path, text: str) -> None:
     """Give the nodes their `x` and `y`."""
-    places = {node: xy for _, (node,), xy in _rows(path, text, ("node", "x", "y"), nodes=1)}
+    rows, _ = _rows(path, text, ("node", "x", "y"), graph.graph["notes"], nodes=1)
+    places = {node: xy for _, (node,), xy in rows}
     if missing := [node for node in graph if node not in places]:
         graph.graph["notes"].append(
             f"{path.name} lacks node {missing[0]}, so the map is drawn from the links' lengths."
@@ -84,39 +100,57 @@ def add_places(graph: nx.DiGraph, path: Path, text: str) -> None:
 
 def add_flows(graph: nx.DiGraph, path: Path, text: str) -> None:
     """Give the links their `flow_per_h`. Of parallel links, the busiest counts."""
-    for line, (tail, head), (volume,) in _rows(path, text, ("from", "to", "volume"), nodes=2):
+    rows, count = _rows(path, text, ("from", "to", "volume"), graph.graph["notes"], nodes=2)
+    for line, (tail, head), (volume,) in rows:
         if graph.has_edge(tail, head):
             link = graph[tail][head]
             link["flow_per_h"] = max(volume, link.get("flow_per_h", 0.0))
-        elif tail != head:
+        elif tail != head and not graph.graph["has_dropped_links"]:
             raise InputError(f"{path}, line {line}: the net has no link from {tail} to {head}.")
-    for tail, head, volume in graph.edges(data="flow_per_h"):
-        if volume is None:
-            raise InputError(f"{path} gives no volume for the link from {tail} to {head}.")
+    lacking = [(tail, head) for tail, head, flow in graph.edges(data="flow_per_h") if flow is None]
+    if len(lacking) > count - len(rows):  # the link of a bad row takes the usual share instead
+        raise InputError("{} gives no volume for the link from {} to {}.".format(path, *lacking[0]))
     graph.graph["notes"].append(f"The volumes in {path.name} are the peak's background traffic.")
 
 
 def _rows(
-    path: Path, text: str, columns: tuple[str, ...], *, nodes: int
-) -> Iterator[tuple[int, list[int], list[float]]]:
-    """The line number, the leading `nodes` and the other values of each row of data."""
-    width = 0
+    path: Path, text: str, columns: tuple[str, ...], notes: list[str], *, nodes: int
+) -> tuple[list[_Row], int]:
+    """The usable rows, whose first values are `nodes`, and the count of all. Notes the others."""
+    lines: dict[int, list[str]] = {}
     for number, line in enumerate(text.splitlines(), 1):
         fields = re.sub("[;:\x1a]", " ", line.partition("~")[0]).split()
-        is_heading = not width and not any(re.fullmatch(r"[-+.,0-9e]{1,30}", f) for f in fields[:2])
-        if not fields or is_heading or fields[0].startswith(("<", "#")):
-            continue
-        width = width or max(len(fields), len(columns))
+        is_heading = not lines and not any(re.fullmatch(r"[-+.,0-9e]{1,30}", f) for f in fields[:2])
+        if fields and not is_heading and not fields[0].startswith(("<", "#")):
+            lines[number] = fields
+    widths = Counter(len(fields) for fields in lines.values())
+    width = max(len(columns), max(widths, key=widths.__getitem__, default=0))
+    rows, faults, closed = [], [], []
+    for number, fields in lines.items():
+        values = [_number(field) for field in fields[: len(columns)]]
+        invalid = [
+            f"line {number}: {field[:30]!r} is not a valid {name}"
+            for k, (name, field, value) in enumerate(zip(columns, fields, values, strict=False))
+            if not (value.is_integer() if k < nodes else math.isfinite(value) or name == "capacity")
+            or not (value >= 0 or name in ("x", "y"))
+        ]
         if len(fields) != width:
-            raise InputError(f"{path}, line {number}: {len(fields)} values, not {width}.")
-        values = []
-        for index, (name, field) in enumerate(zip(columns, fields, strict=False)):
-            value = _number(field)
-            fits = value.is_integer() if index < nodes else math.isfinite(value)
-            if not fits or (value < 0 and name not in ("x", "y")):
-                raise InputError(f"{path}, line {number}: {field[:30]!r} is not a valid {name}.")
-            values.append(value)
-        yield number, [int(value) for value in values[:nodes]], values[nodes:]
+            faults.append(f"line {number}: {len(fields)} values, not {width}")
+            if number == len(text.splitlines()) and not text.endswith(("\n", "\r")):
+                raise InputError(f"{path}, {faults[-1]}. Is it cut short?")
+        elif columns == _NET and math.inf in values[3:5]:  # the way to say that a link is closed
+            closed.append(f"line {number}: the link from {fields[0]} to {fields[1]} takes forever")
+        elif any(value % 1 > 0 for value in values[:nodes]):  # then the columns are out of place
+            raise InputError(f"{path}, {invalid[0]}.")
+        elif invalid:
+            faults.append(invalid[0])
+        else:
+            rows.append(_Row(number, [int(value) for value in values[:nodes]], values[nodes:]))
+    if faults and len(faults) >= len(rows):
+        raise InputError(f"{path}, {faults[0]}.")
+    if faults or closed:
+        notes.append(left_out(path, "row", [*closed, *faults]))
+    return rows, len(lines)
 
 
 def _number(field: str) -> float:
@@ -126,11 +160,11 @@ def _number(field: str) -> float:
         return math.nan
 
 
-def _unit(header: str, column: str, known: dict[str, float]) -> str | None:
-    """The unit in a heading such as "Length (ft)"."""
-    match = re.search(column + r"[ _]?[(\[]([a-z]+)[)\]]", header)
-    unit = _SPELLINGS.get(match[1]) if match else None
-    return unit if unit in known else None
+def _unit(remarks: str, column: str, known: dict[str, float]) -> str | None:
+    """The unit in a heading such as "Length (ft)", or in a remark such as "times in hours"."""
+    lead = rf"{column}s?(?:[ _]units?)?(?:[ _]?[(\[]|_|[>:=] ?| (?:is |are )?in )\s*(?:in )?"
+    found = [u for u in known if re.search(rf"{lead}(?:{_SPELLINGS[u]})(?![a-z/])", remarks)]
+    return found[0] if len(found) == 1 else None
 
 
 def _check_assumed(path: Path, links: list[Link], length_unit: str, time_unit: str) -> str:
@@ -141,8 +175,8 @@ def _check_assumed(path: Path, links: list[Link], length_unit: str, time_unit: s
     reading = f"lengths in {length_unit} and times in {time_unit}"
     speed = f"a median speed of {median(speeds):,.0f} km/h"
     if not _LIKELY_KMH[0] <= median(speeds) <= _LIKELY_KMH[1]:
-        raise InputError(f"{path}: {reading} give {speed}. Set length_unit and time_unit.")
+        raise InputError(f"{path}: {reading} give {speed}. Set `length_unit` and `time_unit`.")
     return (
-        f"{path.name} does not give all its units. It was read with {reading}, which give {speed}; "
-        "length_unit and time_unit change that."
+        f"{path.name} does not give all its units. It was read with {reading}, which give {speed}. "
+        "Set `length_unit` and `time_unit` to change that."
     )

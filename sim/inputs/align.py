@@ -8,11 +8,10 @@ import pandas as pd
 from ...grids.common.arrays import Floats, Ints
 from ...grids.common.errors import InputError
 from ...grids.common.steps import STEP_H
-from .timeline import usual_step
+from .intervals import lengths_after
 
 STEP = pd.Timedelta(hours=STEP_H)
 A_MONDAY = datetime.date(2024, 1, 1)  # the first day, where nothing gives a date
-HOUR_NS = 3_600 * 10**9
 
 
 def covered_span(series: pd.Series | pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -37,7 +36,7 @@ def on_steps(
             if starts.tz
             else "has a time zone, but the other input has none"
         )
-        raise InputError(f"{name} {has}. Give the local zone with --timezone (prices.timezone).")
+        raise InputError(f"{name} {has}. Read both with a `timezone`.")
     begin, end = _intervals_ns(series.index)
     left = starts.as_unit("ns").asi8
     right = left + step.value
@@ -54,21 +53,12 @@ def on_steps(
         span = f"{since:%Y-%m-%d %H:%M} to {until:%Y-%m-%d %H:%M}"
         if not since <= missing <= until - step:
             raise InputError(f"{name} does not cover {missing:%Y-%m-%d %H:%M}. It covers {span}.")
-        hint = "" if starts.tz else " If the clocks change then, give --timezone (prices.timezone)."
+        hint = "" if starts.tz else " If the clocks change then, read it with a `timezone`."
         raise InputError(f"{name} has a gap at {missing:%Y-%m-%d %H:%M}, in its span {span}.{hint}")
     weighted = (series.to_numpy(float)[row].T * share).T
     return np.add.reduceat(weighted, np.cumsum(count) - count) if len(left) else weighted
 
 
 def _intervals_ns(index: pd.DatetimeIndex) -> tuple[Ints, Ints]:
-    """An interval runs to the next one, unless that is further off than its neighbours are."""
     begin = index.as_unit("ns").asi8
-    gaps = np.diff(begin)
-    if len(gaps) and (gaps == gaps[0]).all():
-        return begin, begin + gaps[0]
-    gap = pd.Series(np.append(gaps, 0))
-    # A file may change from hours to quarters. Three equal gaps are a step; fewer, missing rows.
-    run = gap.groupby((gap != gap.shift()).cumsum()).transform("size")
-    usual = usual_step(index).value
-    regular = gap.where((run >= 3) & (gap > 0) & (gap <= max(usual, HOUR_NS))).ffill().fillna(usual)
-    return begin, begin + np.where(gap > 0, np.minimum(gap, regular), regular).astype(np.int64)
+    return begin, begin + lengths_after(index).asi8

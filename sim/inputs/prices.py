@@ -6,20 +6,23 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...grids.common.errors import InputError
+from .intervals import subdivided
 from .source import Source, says, words
-from .timeline import in_order, interval_starts, join_dates, time_columns, unfold_hours
+from .timeline import in_order, interval_starts, join_dates, stated_lengths, time_columns
+from .units import find_unit
+from .wide import unfold_hours
 
 ROLES = ("time", "hour", "price", "node")
 PRICE = (
-    r"pric|preis|prix|pris|\b(l?b?mp|rrp|spp|smp|mcp|hoep|rate|tarif+|spot)\b"
+    r"pric|preis|prix|pris|precio|\b(l?b?mp|rrp|spp|smp|mcp|hoep|rate|tarif+|spot)\b"
     r"|(/|per|pro|par) [km]wh|^value \w+ vat$"
 )
 PART_OF_PRICE = r"congest|loss|\b(mcc|mlc|mce|mec|ghg)\b|volume"
 NOT_A_VALUE = r"\b(id|ptid|index|version|nbr|group|pos|code|column)\b|id$"
 NODE = r"node|name|zone|location|region|area|hub|point|bus|gebiet|knoten|noeud|ptid"
-CENTS = r"\b(c|ct|cts|cents?|centimes?|p|pence|ore|rp)\b|¢"
+CENTS = r"\b(c|ct|cts|(euro)?cents?|centimes?|p|pence|ore|rp|rappen)\b|¢"
 WITH_VAT = r"\b(vat|mwst|ttc|brutto)\b"
+PER = r"(/|\b(per|pro|par|por|je|le|eur|usd|gbp|chf|ct))( an?)? "
 MIN_PER_MWH = 2  # prices that all lie below are more likely per kWh
 UNITS = {"per-mwh": 1.0, "per-kwh": 1000.0, "cents-per-kwh": 10.0}
 
@@ -33,18 +36,38 @@ def read_prices(
     unit: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
+    mend_dates: bool = False,
 ) -> pd.Series:
-    """Prices per MWh, by the start of their interval. `attrs` says how the file was read.
+    """Prices per MWh, by the start of their interval.
 
     Args:
+        path: a table in any of the formats that are read.
         node: any unique part of a node's name, where the file has several.
         timezone: the zone of times that have none, and the one to give all times in.
         columns: the header for each of "time", "hour", "price" and "node" that is not found.
         unit: "per-mwh", "per-kwh" or "cents-per-kwh", in place of what the file says.
         day_first: whether 01/02 is 1 February, where the file leaves that open.
         decimal: "." or ",", where the file leaves that open.
+        sheet: of a workbook. Unset: all the sheets that have the header of its fullest table.
+        mend_dates: swap day and month back in the dates where they look swapped.
+
+    Returns:
+        The prices. `attrs` says how the file was read: `columns`, `unit`, `dropped`, `notes`, the
+        `warnings` among them, and `origins`, which tells what was stated, given or assumed.
+
+    Raises:
+        InputError: the file cannot be read, or could mean two things.
     """
-    source = Source(path, ROLES, columns, day_first=day_first, decimal=decimal)
+    source = Source(
+        path,
+        ROLES,
+        columns,
+        day_first=day_first,
+        decimal=decimal,
+        sheet=sheet,
+        mend_dates=mend_dates,
+    )
     join_dates(source)
     unfold_hours(source, "price")
     when = time_columns(source)
@@ -66,7 +89,9 @@ def read_prices(
 
     factor, unit = price_unit(source, price, unit)
     values = (source.numbers(price) * factor).to_frame("price")
-    prices = in_order(source, interval_starts(source, timezone), values, "price")["price"]
+    starts = interval_starts(source, timezone)
+    prices = in_order(source, starts, values, "price")["price"]
+    prices = subdivided(prices, stated_lengths(source, starts, prices.index))
     prices.attrs = source.report(unit=unit, path=str(path))
     return prices
 
@@ -81,24 +106,35 @@ def price_columns(source: Source, names: Sequence[str]) -> list[str]:
     is_lmp_table = bool(source.matching("lmp|pric|preis|prix")) or says(source.title, PRICE)
     unwanted = rf"{NOT_A_VALUE}|{NODE}|{PART_OF_PRICE}" + ("" if is_lmp_table else r"|\b[km]?wh?\b")
     plain = source.matching("", unwanted, numeric)
-    return source.matching("^(mw|value|wert|valeur)$", among=plain) or plain
+    by_node = source.matching(r"(per|by) (area|zone|node) \w", among=numeric)
+    return source.matching("^(mw|value|wert|valeur)$", among=plain) or plain or by_node
 
 
 def price_unit(source: Source, name: str, unit: str | None) -> tuple[float, str]:
     """The factor to a price per MWh, and the unit's name."""
-    if unit is not None and unit not in UNITS:
-        raise InputError(f"the unit of prices must be one of {', '.join(UNITS)}, not {unit!r}.")
-    for text in source.unit_texts(name):
-        if unit is None and says(text, r"\bkwh\b"):
-            unit = "cents-per-kwh" if says(text, CENTS) else "per-kwh"
-        elif unit is None and says(text, r"\bmwh"):
-            unit = "per-mwh"
-    if unit is None and says(name, WITH_VAT):
-        source.refuse(f"{name!r} is a retail price with no unit. Give one with --price-unit.")
-    is_known = says(name, r"^price$|\bl?b?mp\b|rrp") or source.matching("lmp")
-    if unit is None and (not is_known or 0 < source.numbers(name).abs().max() < MIN_PER_MWH):
-        source.notes.append(f"{name!r} gives no unit, and was read as per MWh. See --price-unit.")
-    return UNITS[unit or "per-mwh"], unit or "per-mwh"
+    if unit := find_unit(source, name, unit, UNITS, _units_in):
+        return UNITS[unit], unit
+    if says(name, WITH_VAT):
+        source.refuse(f"{name!r} is a retail price with no unit. Give one with `unit`.")
+    # The native table is per MWh by definition, and so is an LMP.
+    is_native = set(map(words, source.table)) in ({"time", "price"}, {"hour", "price"})
+    is_known = is_native or says(name, r"\bl?b?mp\b|rrp") or source.matching("lmp")
+    if not is_known or 0 < source.numbers(name).abs().max() < MIN_PER_MWH:
+        subject = Path(source.path).name if name in source.made_up else repr(name)
+        source.notes.append(f"{subject} gives no unit, and was read as per MWh. See `unit`.")
+    return UNITS["per-mwh"], "per-mwh"
+
+
+def _units_in(text: str, is_own: bool) -> set[str]:
+    """A title's bare "MWh" may be that of a volume."""
+    leads = (PER, r"\b") if is_own else (PER,)
+    for lead in leads:
+        found = {"per-mwh"} if says(text, f"{lead}mwh") else set()
+        if says(text, rf"{lead}kwh\b"):
+            found.add("cents-per-kwh" if says(text, CENTS) else "per-kwh")
+        if found:
+            return found
+    return set()
 
 
 def _keep_current_totals(source: Source, names: Sequence[str]) -> None:
@@ -151,7 +187,7 @@ def match_node(source: Source, node: str | None, names: Sequence[str]) -> str:
         return found[0]
     listed = ", ".join((found or names)[:20]) + (", …" if len(found or names) > 20 else "")
     if node is None:
-        source.refuse(f"it has several prices: {listed}. Choose one with --node (prices.node).")
+        source.refuse(f"it has several prices: {listed}. Choose one with `node`.")
     if not names:
-        source.refuse(f"it names no node, so not {node!r} either. Leave out --node (prices.node).")
+        source.refuse(f"it names no node, so not {node!r} either. Leave out `node`.")
     source.refuse(f"the node {node!r} matches {'several' if found else 'none'} of: {listed}.")

@@ -35,7 +35,7 @@ def make_native(source: Source) -> None:
         "departure": midnight + numbers["depart_step"].clip(-1e6, 1e6) * STEP,
         "energy_kwh": wanted_kwh.map("{:.9f}".format),
     }
-    kept = source.table.filter(["max_kw", "station"])
+    kept = source.table.filter(["max_kw", "station", "bus"])
     source.table = kept.assign(**{name: values.astype(str) for name, values in native.items()})
     source.notes.append(f"These are the stays of a run, whose step 0 is {midnight:%Y-%m-%d %H:%M}.")
 

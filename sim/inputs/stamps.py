@@ -38,6 +38,20 @@ ZONE = r"\s*\(?(?P<zone>[a-z]{1,4})?\s?(?P<offset>[-+]\d\d?(?::?\d\d)?)?\)?"
 STAMP = re.compile(rf"(?:{WEEKDAY})?(?:{DATE})(?:(?:t|[,:]?\s*(?:(?:at|um|à)\s)?){CLOCK})?{ZONE}")
 CLOCK_ONLY = re.compile(CLOCK)
 SPAN = re.compile(r"(.*\d:\d\d[^/]*?)(?:\s+(?:-|–|to|bis)\s+|–|/(?=\d{4}-))\d.*")
+# Other programs' spellings, each with its form that STAMP reads.
+RESPELLINGS = (
+    (r"(?<=[-+]\d\d)(:?\d\d) ?(\(.*\)|\[.*\]|[a-z]{2,5})$|(?<=\dz)()\[.*\]$", r"\1"),  # and a name
+    (r"^(.*\d) (\d\d?:\d\d\S*(?: \S+)?) (\d{4})$", r"\1 \3 \2"),  # the year last, as C has it
+    (r"^(\d\d?[:h]\d\d(?::\d\d)?(?: ?[ap]m| uhr)?),? (.*\d{4}.*)$", r"\2 \1"),  # the time first
+    (r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]", r"\1-\2-\3"),
+    (r"^(\d{4})[-/ ]([^\W\d]{3,})[-/ ](\d\d?)\b", r"\3 \2 \1"),
+    (r"^(?:le|am|den) |(?<=\d) (?:-|–|@)(?= \d\d?[:h]\d\d[^-–]*$)", ""),
+    (r"(?<=\d) ?h (?=\d\d$)|(?<=\d) h(?=\d\d$)", "h"),
+    (r"(?<=\d)[_t ](\d\d)-(\d\d)-(\d\d)$", r" \1:\2:\3"),
+    (r"(?<=\d)_(?=\d)", " "),
+)
+DOTNET = re.compile(r"/date\((\d+)(?:[-+]\d{4})?\)/")
+DATE_IN_TEXT = re.compile(rf"(?<![^\W_])(?<!\d[:./-])(?=({DATE})(?!\d))")
 EXCEL_DAY_ZERO = 693_594  # as an ordinal; it counts the 29 February 1900 that never was
 EPOCH = datetime.date(1970, 1, 1).toordinal()
 
@@ -83,6 +97,8 @@ def read_stamps(source: Source, *names: str, is_series: bool = False) -> list[St
     if any(each.year < 100 and not each.mark for each in parts.values()):
         source.notes.append("Years written with two figures, such as 0014, were read as 20xx.")
     day_first = _is_day_first(source, parts, is_series)
+    if any(each.mark for each in parts.values()):
+        source.date_order = "day first" if day_first else "month first"
     seconds = {text: _since_1970(each, day_first) for text, each in parts.items()}
     offsets = {text: each.offset_h for text, each in parts.items()}
     return [
@@ -92,6 +108,16 @@ def read_stamps(source: Source, *names: str, is_series: bool = False) -> list[St
         )
         for name in names
     ]
+
+
+def dates_in(text: str) -> list[tuple[str, str]]:
+    """Each date in a text, after the words that lead up to it."""
+    found, end, text = [], 0, text.lower()
+    for match in DATE_IN_TEXT.finditer(text):
+        if match.start() >= end and _parts(match[1]):
+            found.append((text[end : match.start()], match[1]))
+            end = match.end(1)
+    return found
 
 
 def _is_number(text: str) -> bool:
@@ -105,6 +131,12 @@ def _parts(text: str) -> _Parts | None:
     found = STAMP.fullmatch(text)
     if (not found or not found["hour"]) and (span := SPAN.fullmatch(text)):
         found = STAMP.fullmatch(span[1])
+    if not found and re.search(r"\d{4}|\d:\d\d", text):
+        if count := DOTNET.fullmatch(text):
+            return _from_count(float(count[1]))
+        for pattern, plain in RESPELLINGS:
+            text = re.sub(pattern, plain, text)
+        found = STAMP.fullmatch(text)
     if not found or (found["zone"] and found["zone"] not in UTC_OFFSET_H):
         return None
     seconds, offset_h = _seconds(found), float(UTC_OFFSET_H.get(found["zone"], np.nan))
@@ -168,7 +200,10 @@ def _is_day_first(source: Source, parts: dict[str, _Parts], is_series: bool) -> 
         if source.day_first not in (None, bool(days_first)):
             shown, first = (days_first or months_first)[0], "day" if days_first else "month"
             source.notes.append(f"Dates were read {first} first, since {shown!r} allows no other.")
+        source.origins["date_order"] = "stated"
         return bool(days_first)
+    if open_:
+        source.origins["date_order"] = "given" if source.is_order_given else "assumed"
     if source.day_first is not None or not open_:
         return bool(source.day_first)
     if all(each.mark == "." for each in open_.values()):
@@ -182,5 +217,5 @@ def _is_day_first(source: Source, parts: dict[str, _Parts], is_series: bool) -> 
             return day_first
     source.refuse(
         f"{next(iter(open_))!r} could have the day or the month first. "
-        "Say which with --day-first or --month-first (in a scenario: prices.day_first)."
+        "Say which with `day_first=True` or `day_first=False`."
     )

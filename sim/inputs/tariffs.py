@@ -11,22 +11,26 @@ from ...agents.tariffs.named import TARIFFS
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError, did_you_mean
 from .prices import match_node, price_columns, price_unit, read_prices
+from .respelling import read_plainly
 from .source import Source, says
 from .stamps import clock_seconds, holds_clock_times
-from .timeline import ENDING, HOUR, date_columns, join_dates
+from .time_of_day import ENDING, HOUR
+from .timeline import date_columns, join_dates
 
 ROLES = ("hour", "price")
 MAX_BYTES = 100_000  # a larger file is no table of 24 hours
 
 
-def is_tariff(name_or_path: str | Path, columns: Mapping[str, str] | None = None) -> bool:
+def is_tariff(
+    name_or_path: str | Path, columns: Mapping[str, str] | None = None, sheet: str | None = None
+) -> bool:
     """Whether this is a tariff's name, or a table of hours with no dates."""
     path = Path(name_or_path)
     if _is_name(name_or_path):
         return True
     if not path.is_file() or path.stat().st_size > MAX_BYTES:
         return False
-    source = Source(path, ())
+    source = Source(path, (), sheet=sheet)
     join_dates(source)
     has_hours = "hour" in (columns or {}) or bool(_hours(source))
     return len(source.table.columns) < 23 and not date_columns(source) and has_hours
@@ -39,20 +43,33 @@ def read_tariff(
     columns: Mapping[str, str] | None = None,
     unit: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
 ) -> pd.Series:
-    """Prices per MWh by hour 0 to 23: a named tariff, or a table with `hour` and `price`.
+    """Prices per MWh by hour 0 to 23.
 
-    `node` chooses among several columns of prices. The rest is as in `read_prices`.
+    Args:
+        name_or_path: a named tariff, or a table with `hour` and `price`.
+        node: any unique part of a header, where the table has several columns of prices.
+        columns: the header for "hour" or "price", if it is not found.
+        unit: "per-mwh", "per-kwh" or "cents-per-kwh", in place of what the file says.
+        decimal: "." or ",", where the file leaves that open.
+        sheet: of a workbook.
+
+    Returns:
+        The 24 prices. Those of a file have `attrs` as from `read_prices`.
+
+    Raises:
+        InputError: the file cannot be read, or could mean two things.
     """
     if _is_name(name_or_path):
         if name_or_path not in TARIFFS:
             hint = did_you_mean(str(name_or_path).lower(), TARIFFS)
             raise InputError(f"{str(name_or_path)!r} is neither a file nor a tariff. {hint}")
-        for option, value in {"--node": node, "--column": columns, "--price-unit": unit}.items():
-            if value:
-                raise InputError(f"{option} is for a file, but {name_or_path} is a named tariff.")
+        options = {"`node`": node, "`columns`": columns, "`unit`": unit, "`sheet`": sheet}
+        if given := [option for option, value in options.items() if value]:
+            raise InputError(f"{given[0]} is for a file, but {name_or_path} is a named tariff.")
         return pd.Series(TARIFFS[str(name_or_path)], name="price", copy=True).rename_axis("hour")
-    source = Source(name_or_path, ROLES, columns, decimal=decimal)
+    source = Source(name_or_path, ROLES, columns, decimal=decimal, sheet=sheet)
     if date_columns(source):
         source.refuse("it has dates, but a tariff has only the columns hour and price.")
     hours = _hours(source)
@@ -71,15 +88,16 @@ def read_tariff(
 
 def read_prices_or_tariff(name_or_path: str | Path, **options: Any) -> pd.Series:
     """Prices by time, or by hour of the day. `options` are those of `read_prices`."""
-    if not is_tariff(name_or_path, options.get("columns")):
+    if not is_tariff(name_or_path, options.get("columns"), options.get("sheet")):
         return read_prices(name_or_path, **options)
-    dateless = {key: each for key, each in options.items() if key not in ("timezone", "day_first")}
+    of_dates = ("timezone", "day_first", "mend_dates")
+    dateless = {key: each for key, each in options.items() if key not in of_dates}
     return read_tariff(name_or_path, **dateless)
 
 
 def hourly_prices(tariff: str | Path | pd.Series, notes: list[str]) -> Floats:
     """The 24 prices of a tariff that may have been read already."""
-    prices = tariff if isinstance(tariff, pd.Series) else read_tariff(tariff)
+    prices = tariff if isinstance(tariff, pd.Series) else read_plainly(read_tariff, tariff)
     if list(prices.index) != list(range(24)) or not np.isfinite(prices).all():
         raise InputError("a tariff needs a price for each of the hours 0 to 23, in order.")
     notes += prices.attrs.get("notes", ())

@@ -1,28 +1,21 @@
 """The start of each row's interval, in a table of prices or loads."""
 
-import re
-
-import numpy as np
 import pandas as pd
 
-from .source import Source, says, words
-from .stamps import Stamps, clock_seconds, holds_clock_times, holds_dates, read_stamps
-from .zones import in_zone, publisher_zone
+from .intervals import A_DAY, A_MINUTE, AN_HOUR, lengths_after, lengths_before, usual_step
+from .source import Source, naming, says
+from .stamps import Stamps, holds_clock_times, holds_dates, read_stamps
+from .swapped import checked_for_swaps
+from .time_of_day import BEGINNING, ENDING, HOUR, gives_ends, hour_columns, time_of_day
+from .zones import in_zone, publisher_of
 
 TIME = (
     r"time|date|datum|zeit|heure|horodat|jour|\bday\b|\btag\b|start|begin"
     r"|\b(ts|ds|dt|mtu|from|von)\b|period|unix|epoch"
 )
-ENDING = r"ending|\bend|end\b|endtime|\b(he|to|bis|fin|until)\b|ende\b|^settlementdate$"
-BEGINNING = r"beginn|start|\b(hb|from|von)\b|debut|anfang"
-HOUR = r"hour|\b(hr|he|hb|h)\b|stunde|heure|period"
-NOT_WHEN = r"publi|creat|updat|modif|version|issue|retriev|download"
-HOUR_HEADER = re.compile(
-    r"(?:he|hb|h|hr|hour|hour ending|stunde|heure)? ?(\d\d?)(?: 00)?(?: \d\d?(?: 00)?| [abx])?"
-)
-CLOCK_HEADER = re.compile(r"\d\d?:\d\d(:00)?(\s?[-–]\s?\d\d?:\d\d)?")
+NOT_WHEN = r"publi|creat|updat|modif|version|issue|retriev|download|erstell|emis|mise a jour"
+DELIVERY = r"deliver|liefer|livraison|operat|\bopr\b"
 DATE_PARTS = ("^(year|jahr|annee)$", "^(month|monat|mois)$", "^(day|tag|jour)$")
-AN_HOUR, A_DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
 
 def join_dates(source: Source) -> None:
@@ -31,27 +24,7 @@ def join_dates(source: Source) -> None:
     if len(names) == 3 and not date_columns(source):
         year, month, day = (source.table[name] for name in names)
         source.table = source.table.drop(columns=names).assign(date=year + "-" + month + "-" + day)
-
-
-def unfold_hours(source: Source, value: str) -> None:
-    """Turn a table with a column for each hour into one with a row for each."""
-    hours = {name: name for name in source.table if CLOCK_HEADER.fullmatch(name)} or {
-        name: found[1] for name in source.table if (found := HOUR_HEADER.fullmatch(words(name)))
-    }
-    if len(hours) < 23 or value in source.given:
-        return
-    others = [name for name in source.table if name not in hours]
-    table = source.table[others].loc[source.table.index.repeat(len(hours))]
-    table = table.rename(columns={value: f"{value} kind"})
-    table["hour"] = np.tile(list(hours.values()), len(source.table))
-    table[value] = source.table[list(hours)].to_numpy().ravel()
-    table = table[table[value] != ""]
-    if table.empty:
-        source.refuse("its columns of hours are all empty.")
-    source.table, source.given[value] = table.set_axis(range(1, len(table) + 1)), value
-    source.notes.append("The table has a column for each hour. Rows are counted cell by cell.")
-    if not date_columns(source) and (date := re.search(r"\d+[-/.]\d+[-/.]\d+", source.title)):
-        source.table = source.table.assign(date=date[0])
+        source.made_up["date"] = " + ".join(names)
 
 
 def date_columns(source: Source) -> list[str]:
@@ -76,27 +49,20 @@ def time_columns(source: Source) -> list[str]:
 
 def interval_starts(source: Source, timezone: str | None) -> pd.Series:
     """NaT where a row has no time, or one that the clocks skipped."""
-    publisher = publisher_zone(source)
+    publisher = publisher_of(source)
     name, stamps = _best_dates(source)
-    wall, ends = stamps.wall, says(name, ENDING) and not says(name, BEGINNING)
-    elapsed = None
+    wall, elapsed, hour = stamps.wall, None, None
     if "hour" in source.given or (wall.dropna() == wall.dropna().dt.normalize()).all():
-        hour = source.pick("hour", _hour_columns(source, name), needed=False)
-        if hour is not None:
-            since_midnight, is_count = _time_of_day(source, hour, wall)
-            elapsed = since_midnight if is_count else None
-            midnight = wall.dt.normalize()
-            wall, ends = midnight + since_midnight, False
-            name = f"{name} {hour}"
+        hour = source.pick("hour", hour_columns(source, name), needed=False)
+    if hour is None:
+        ends = gives_ends(source, name, wall, publisher)
+    else:
+        midnight = wall.dt.normalize()
+        since_midnight, is_count = time_of_day(source, hour, midnight, publisher)
+        elapsed = since_midnight if is_count else None
+        wall, ends, name = midnight + since_midnight, False, f"{name} {hour}"
+    source.stamps_ends |= ends
     step = usual_step(wall)
-    if ends:
-        source.notes.append(f"{name!r} gives the end of each interval.")
-    elif "hour" not in source.used and _ends_whole_days(name, wall, step):
-        ends = True
-        source.notes.append(
-            f"{name!r} runs from one step after midnight up to midnight, so it was read as the end "
-            'of each interval. If it is not, put "start" in its header.'
-        )
 
     def placed(times: pd.Series) -> pd.Series:
         repeats = times.duplicated()
@@ -104,7 +70,8 @@ def interval_starts(source: Source, timezone: str | None) -> pd.Series:
             source, [(name, Stamps(times, stamps.offset_h))], timezone, publisher, repeats
         )[0]
 
-    wall = wall - step if ends else wall
+    length = lengths_before(wall) if ends else pd.Timedelta(0)
+    wall = wall - length
     starts = placed(wall)
     # Numbered by its end, the last hour before the clocks go forward may seem to be a skipped one.
     is_skipped = starts.isna() & wall.notna() & ~(wall - AN_HOUR).isin(wall)
@@ -112,7 +79,7 @@ def interval_starts(source: Source, timezone: str | None) -> pd.Series:
         starts = starts.mask(is_skipped, placed(wall - AN_HOUR))
     if ends and starts.dropna().duplicated().any():
         # An interval that ends as the clocks go back may be stamped by the new clock.
-        by_new_clock = placed(wall + step) - step
+        by_new_clock = placed(wall + length) - length
         starts = starts if by_new_clock.dropna().duplicated().any() else by_new_clock
     if elapsed is not None and starts.dt.tz is not None:
         # Some publishers number the 23 or 25 hours of a day straight through.
@@ -125,16 +92,19 @@ def interval_starts(source: Source, timezone: str | None) -> pd.Series:
     return starts
 
 
-def usual_step(times: pd.Series | pd.Index) -> pd.Timedelta:
-    """The commonest gap between times, or an hour if there is only one."""
-    gaps = pd.Series(times).dropna().drop_duplicates().sort_values().diff().dropna()
-    return gaps.mode().iloc[0] if len(gaps) else AN_HOUR
-
-
-def _ends_whole_days(name: str, wall: pd.Series, step: pd.Timedelta) -> bool:
-    if says(name, f"{BEGINNING}|^time$|utc|gmt") or step > AN_HOUR or wall.isna().all():
-        return False
-    return all(time == time.normalize() for time in (wall.min() - step, wall.max()))
+def stated_lengths(source: Source, starts: pd.Series, index: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    """How long each value holds: until the next, or longer if a column of ends says so."""
+    lengths, start = lengths_after(index), source.used["time"]
+    ends = source.matching(ENDING, f"{BEGINNING}|{NOT_WHEN}", date_columns(source))
+    ends = [name for name in ends if says(name, "utc|gmt") == says(start, "utc|gmt")]
+    if len(ends) != 1 or ends == [start] or "hour" in source.used:
+        return lengths
+    first, last = read_stamps(source, start, ends[0], is_series=True)
+    stated = (last.wall - first.wall).set_axis(starts[source.table.index])[index]
+    room = index.to_series().diff().shift(-1).fillna(31 * A_DAY)
+    if early := int(((stated > pd.Timedelta(0)) & (stated < lengths - A_MINUTE)).sum()):
+        source.notes.append(f"{early:,} intervals end early, and were held until the next begins.")
+    return pd.TimedeltaIndex(stated.where((stated > lengths) & (stated <= room), lengths))
 
 
 def _best_dates(source: Source) -> tuple[str, Stamps]:
@@ -148,64 +118,21 @@ def _best_dates(source: Source) -> tuple[str, Stamps]:
             bool(cells.str.contains(r"\d[:hT]\d|^\d{10}|^\d{5}[.,]").any()),
             says(name, "utc|gmt") or bool(cells.str.contains(r"Z$|:\d\d[-+]\d\d").any()),
             not says(name, ENDING) or says(name, BEGINNING),
+            says(name, DELIVERY),
         )
 
-    name = source.pick("time", [max(names, key=merit)] if names else [])
+    merits = {name: merit(name) for name in names}
+    best = [name for name in names if merits[name] == max(merits.values())]
+    if len(best) > 1 and "time" not in source.given:
+        first, *others = (each.wall for each in read_stamps(source, *best, is_series=True))
+        apart = max((other - first).abs().dropna().median() for other in others)
+        if apart > pd.Timedelta(0):
+            source.notes.append(f"The times are those of {best[0]!r}. See {naming('time')}.")
+        if not apart >= A_DAY or says(best[0], BEGINNING):
+            best = best[:1]
+    name = source.pick("time", best)
     assert name is not None
-    return name, read_stamps(source, name, is_series=True)[0]
-
-
-def _hour_columns(source: Source, date: str) -> list[str]:
-    others = [name for name in source.table if name != date]
-    names = [name for name in others if holds_clock_times(source, name)] or [
-        name
-        for name in source.matching(
-            rf"{HOUR}|^(time|zeit|uhrzeit)$", r"\b[km]?wh?\b|pri|preis|lmp", others
-        )
-        if source.holds_numbers(name)
-    ]
-    return [name for name in names if not says(name, ENDING)][:1] or names[:1]
-
-
-def _time_of_day(source: Source, name: str, dates: pd.Series) -> tuple[pd.Series, bool]:
-    """When each row's interval starts, and whether the column counts intervals."""
-    cells = source.table[name].str.rstrip("*Xx")  # marks of the repeated hour
-    if holds_clock_times(source, name):
-        since = pd.to_timedelta(clock_seconds(cells), unit="s")
-        # 00:00 after the last time of the same date stands for 24:00.
-        closes_day = (since.shift() == since.max()) & (dates == dates.shift())
-        if since.max() >= A_DAY - AN_HOUR and (since == pd.Timedelta(0)).le(closes_day).all():
-            since = since.mask(since == pd.Timedelta(0), A_DAY)
-        runs_to_24 = since.max() == A_DAY and since.min() > pd.Timedelta(0)
-        is_span = cells.str.contains(r"\d\s?[-–]\s?\d").any()
-        if not is_span and (runs_to_24 or says(name, ENDING)):
-            source.notes.append(f"{name!r} gives the end of each interval.")
-            since -= usual_step(since)
-        return since, False
-
-    number = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
-    number = number.where(number >= 0)
-    if 0 < number.max() < 1:  # a spreadsheet's fraction of a day
-        return pd.to_timedelta((number * 86_400).round(), unit="s"), False
-    per_day = next((n for n in (24, 48, 96, 288) if number.max() <= n * 25 / 24), None)
-    if per_day is None:
-        source.refuse(f"{name!r} runs to {number.max():g}, so it counts no hours of a day.")
-    from_one = number.min() > 0 and (number.max() >= per_day or says(name, ENDING))
-    if number.min() > 0 and not from_one and not says(name, BEGINNING):
-        source.refuse(
-            f"{name!r} could give the hour beginning or the hour ending. "
-            'Rename it "hour beginning" or "hour ending".'
-        )
-    if from_one:
-        source.notes.append(f"{name!r} counts from 1, so it gives the end of each interval.")
-    hours = (number - from_one) * 24 / per_day
-    for part in source.matching(r"interval$|^minutes?$", among=set(source.table) - {name})[:1]:
-        within = pd.to_numeric(source.table[part], errors="coerce")
-        if says(part, "minute"):
-            hours += within.where(within.between(0, 60)) / 60
-        elif within.min() == 1 and within.max() in (2, 4, 12):
-            hours += (within - 1) / within.max()
-    return pd.to_timedelta((hours * 3600).round(), unit="s"), True
+    return name, checked_for_swaps(source, read_stamps(source, name, is_series=True))[0]
 
 
 def in_order(source: Source, starts: pd.Series, values: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -219,8 +146,12 @@ def in_order(source: Source, starts: pd.Series, values: pd.DataFrame, what: str)
     starts = starts[source.table.index]
     if len(repeats := starts[starts.duplicated()]):
         row, time = repeats.index[0], repeats.iloc[0]
-        fix = "If the clocks change then, give the zone with --timezone (prices.timezone)."
-        source.refuse(f"a second {what} for {time}. {fix if time.tz is None else ''}".strip(), row)
+        why = f"a second {what} for {time}."
+        if source.parts:
+            why += " If each sheet is a series of its own, choose one with `sheet`."
+        if time.tz is None:
+            why += " If the clocks change then, give the zone with `timezone`."
+        source.refuse(why, row)
     return values.loc[starts.index].set_axis(pd.DatetimeIndex(starts, name="time")).sort_index()
 
 

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...agents.charging.models import VehicleModels, paper_models
+from ...grids.common.advice import as_keys
 from ...grids.common.errors import InputError
+from .respelling import read_spelled
 from .source import Source, says
 from .table import TOTAL_ROW
 
@@ -22,24 +24,24 @@ NEEDED = ("share", "capacity_kwh")
 MAY_BE_ZERO = ("share", "discharge_kw")
 
 
-def models_named(name: str) -> VehicleModels | None:
+def models_named(name: str, sheet: str | None = None) -> VehicleModels | None:
     """The value of `fleet.models`. None stands for vehicles that are all alike."""
     if name in ("uniform", "seo"):
         return paper_models() if name == "seo" else None
     if Path(name).stem == name and not Path(name).exists():
         raise InputError(f'fleet.models must be "uniform", "seo" or a file, not {name!r}.')
-    return read_models(name)
+    return read_spelled(as_keys({"sheet": "fleet.models_sheet"}), read_models, name, sheet)
 
 
 def is_of_models(source: Source) -> bool:
     return all(source.matching(HEADERS[role]) for role in NEEDED)
 
 
-def read_models(path: str | Path) -> VehicleModels:
+def read_models(path: str | Path, sheet: str | None = None) -> VehicleModels:
     """One row for each model. A blank cell takes the scenario's value, and shares are rescaled."""
-    source = Source(path, ())
+    source = Source(path, (), sheet=sheet)
     if source.dropped.keys() - {TOTAL_ROW}:
-        source.refuse("its last row is cut short. Give it as many cells as the others.")
+        source.refuse("a row is cut short or too long. Give it as many cells as the others.")
     values = {role: _column(source, role) for role in HEADERS}
     rest = [name for name in source.table if name not in source.used.values()]
     for name in filter(source.holds_numbers, rest):

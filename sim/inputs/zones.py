@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -13,6 +14,15 @@ from .source import Source, words
 from .stamps import UTC_OFFSET_H, Stamps
 
 Zone = datetime.tzinfo
+
+
+class Publisher(NamedTuple):
+    """`ends` holds the kinds of time that it gives by the end of the interval, but does not say."""
+
+    name: str
+    zone: str
+    ends: tuple[Literal["counted hours", "minutes", "all"], ...] = ()
+
 
 # Zones with summer time, by the labels that files use for them.
 ZONES = {
@@ -27,14 +37,14 @@ ZONES = {
 }
 # Publishers that do not state their zone, by words that only their headers have.
 PUBLISHERS = {
-    r"\blbmp\b": ("NYISO", "America/New_York"),
-    r"\bopr dt\b": ("CAISO", "America/Los_Angeles"),
-    r"settlement ?point": ("ERCOT", "America/Chicago"),
-    r"settlement location": ("SPP", "America/Chicago"),
-    r"location type \| locational marginal": ("ISO-NE", "America/New_York"),
-    r"\bhoep\b": ("IESO", "Etc/GMT+5"),
-    r"\brrp\b": ("AEMO", "Australia/Brisbane"),
-    r"originalauflosung|berechnete auflosung": ("SMARD", "Europe/Berlin"),
+    r"\blbmp\b": Publisher("NYISO", "America/New_York", ("minutes",)),
+    r"\bopr dt\b": Publisher("CAISO", "America/Los_Angeles", ("counted hours",)),
+    r"settlement ?point": Publisher("ERCOT", "America/Chicago", ("counted hours",)),
+    r"settlement location": Publisher("SPP", "America/Chicago", ("all",)),
+    r"location type \| locational marginal": Publisher("ISO-NE", "America/New_York"),
+    r"\bhoep\b": Publisher("IESO", "Etc/GMT+5", ("counted hours",)),
+    r"\brrp\b": Publisher("AEMO", "Australia/Brisbane"),
+    r"originalauflosung|berechnete auflosung": Publisher("SMARD", "Europe/Berlin"),
 }
 AMERICAN = r"\b(ept|pnode|lmps)\b"
 
@@ -51,15 +61,16 @@ def zone_named(name: str) -> Zone:
         raise InputError(f"unknown timezone {name!r}. {hint}") from None
 
 
-def publisher_zone(source: Source) -> Zone | None:
-    """The zone of a publisher that the headers give away. The American ones put the month first."""
+def publisher_of(source: Source) -> Publisher | None:
+    """The publisher that the headers give away. The American ones put the month first."""
     headers = " | ".join(words(name) for name in source.table)
-    for mark, (publisher, zone) in PUBLISHERS.items():
+    for mark, publisher in PUBLISHERS.items():
         if re.search(mark, headers):
-            source.notes.append(f"The headers are {publisher}'s, so its local time is {zone}.")
+            name, zone = publisher.name, publisher.zone
+            source.notes.append(f"The headers are {name}'s, so its local time is {zone}.")
             if source.day_first is None:
                 source.day_first = zone.startswith(("Europe", "Australia"))
-            return ZoneInfo(zone)
+            return publisher
     if source.day_first is None and re.search(AMERICAN, f"{headers} {words(source.title)}"):
         source.day_first = False
     return None
@@ -89,7 +100,7 @@ def in_zone(
     source: Source,
     columns: Sequence[tuple[str, Stamps]],
     timezone: str | None,
-    publisher: Zone | None,
+    publisher: Publisher | None,
     repeats: pd.Series | None = None,
 ) -> list[pd.Series]:
     """Times in the user's zone or else the file's, and as written where there is neither.
@@ -101,7 +112,11 @@ def in_zone(
         stated_zone(name) for name in source.table if name in dict(columns) or _is_about_time(name)
     ]
     local = next((zone for zone in in_headers if zone not in (None, datetime.UTC)), None)
-    local = _zone_column(source) or local or publisher or _zone_of_offsets(source, columns, asked)
+    stated = _zone_column(source) or local
+    local = stated or (ZoneInfo(publisher.zone) if publisher else None)
+    local = local or _zone_of_offsets(source, columns, asked)
+    is_inferred = not stated and isinstance(local, ZoneInfo)
+    source.origins["timezone"] = "given" if asked else "assumed" if is_inferred else "stated"
     times = []
     for name, (wall, offset_h) in columns:
         written_in = stated_zone(name) or stated_zone(source.title) or local or asked
@@ -111,10 +126,11 @@ def in_zone(
                 # Some files give an offset only where the clock alone is unclear.
                 if (zone := stated_zone(name) or asked) is None:
                     why = f"this {name!r} has no UTC offset, though others have one."
-                    source.refuse(f"{why} Give its zone with --timezone.", row)
+                    source.refuse(f"{why} Give its zone with `timezone`.", row)
                 rest = _localized(source, wall.where(offset_h.isna()), zone, repeats)
                 exact = exact.fillna(rest.dt.tz_convert(datetime.UTC))
         elif written_in is None:
+            source.origins["timezone"] = "assumed"
             times.append(wall)
             continue
         else:
@@ -186,5 +202,5 @@ def _zone_of_offsets(
         if (exact.dt.tz_convert(name).dt.tz_localize(None) == wall[known]).all():
             source.notes.append(f"The UTC offsets are those of {name}, so times are in that zone.")
             return ZoneInfo(name)
-    source.notes.append("The UTC offsets fit no usual zone, so times are in UTC. See --timezone.")
+    source.notes.append("The UTC offsets fit no usual zone, so times are in UTC. See `timezone`.")
     return None

@@ -18,6 +18,7 @@ from ...agents.charging.v2g.icui import Icui
 from ...agents.charging.v2g.optimal import Optimal
 from ...agents.charging.v2g.problem import Problem
 from ...agents.charging.v2g.program import Infeasible
+from ...grids.common.advice import spelled
 from ...grids.common.errors import InputError
 from ...grids.common.progress import Progress, part_of
 from ..results.results import Results
@@ -52,7 +53,8 @@ def reproduce(
     days = None
     if day_ahead and real_time:
         prices = PriceSettings(day_ahead=str(day_ahead), real_time=str(real_time), node=node)
-        days = price_days(prices)
+        with spelled(lambda key, _: "`node`" if key == "prices.node" else None):
+            days = price_days(prices)
     assumed = assumptions or Assumptions()
     (rows_1, table_1), (rows_2, table_2) = case_1(), case_2()
     Optimal().plan(assumed.fleet(1, np.random.default_rng(seed)), assumed.site(1))  # compiles

@@ -31,7 +31,7 @@ def check_output(
         if own_files(out):
             check_inputs(out, inputs)
             if not force:
-                raise InputError(f"{out} already holds results. Use --force to replace them.")
+                raise InputError(f"{out} already holds results. Use `force=True` to replace them.")
         elif not own and any(not name.startswith(NOT_CONTENT) for name in names):
             raise InputError(f"{out} holds other files than results. Choose another folder.")
         with Staging(out):

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...grids.common.advice import as_keys, respell
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError
 from ...grids.common.steps import STEPS_PER_DAY
 from ..inputs.align import STEP, on_steps
 from .series import read_lmps
 from .settings import PriceSettings
+from .tables import PRICE_KEYS
 
 STEPS = 144
 
@@ -41,7 +43,7 @@ def price_days(settings: PriceSettings, date: datetime.date | None = None) -> Pr
         except InputError as error:
             errors.append(error)
     if not found:
-        raise errors[0]
+        raise InputError(respell(str(errors[0]), as_keys(PRICE_KEYS)))
     prices = np.array(list(found.values()))
     return PriceDays(list(found), prices[:, 0], prices[:, -1])
 

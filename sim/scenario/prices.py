@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from ...grids.common.advice import as_keys, spelled
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError
 from ..inputs.align import STEP, on_steps
 from .clock import Clock
+from .tables import PRICE_KEYS
 
 
 class Market:
@@ -57,6 +59,7 @@ class Market:
 
 def on_clock(source: pd.Series | pd.DataFrame, clock: Clock, what: str) -> Floats:
     """A value, or a row of values, for each step. The warm-up repeats the first day of a file."""
-    values = on_steps(source, clock.times[clock.first_step : clock.end_step], STEP, what=what)
+    with spelled(as_keys(PRICE_KEYS)):
+        values = on_steps(source, clock.times[clock.first_step : clock.end_step], STEP, what=what)
     warmup = values[clock.same_time(slice(0, clock.first_step), clock.warmup_days)]
     return np.concatenate([warmup, values])

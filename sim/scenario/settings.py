@@ -86,6 +86,7 @@ class FleetSettings(Section):
     )
     v2g_share: float = share(0.0, "Routine vehicles that may discharge where they park")
     models: str = key("uniform", '"uniform", "seo" for a mix of 18 models, or a table of models')
+    models_sheet: str | None = key(None, "Its sheet, if that is a workbook")
     capacity_kwh: float = key(62.0, "Battery size", "kWh", gt=0, le=10_000)
     km_per_kwh: float = key(
         2.775, "The paper halves it on purpose; a real figure is near 5.5", "km/kWh", gt=0, le=1000
@@ -137,6 +138,7 @@ class GridSettings(Section):
     engine: Literal["fast", "pandapower"] = key("fast", "What solves the OPF")
     load_scale: float = key(1.0, "Factor on the general load", ge=0, le=1000)
     load_shapes: str = key(BUILT_IN, '"built-in", or a table of load factors by time or by hour')
+    load_shapes_sheet: str | None = key(None, "Its sheet, if that is a workbook")
     enforce_limits: bool = key(True, "False runs plain power flows, and records the violations")
     min_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 0.95", "pu", gt=0, le=2)
     max_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 1.05", "pu", gt=0, le=2)
@@ -207,6 +209,8 @@ class PriceSettings(Section):
     unit: Literal["per-mwh", "per-kwh", "cents-per-kwh"] | None = key(
         None, "Unset: what the file says, or per MWh"
     )
+    sheet: str | None = key(None, "Of a workbook. Unset: all with the header of its fullest table")
+    mend_dates: bool = key(False, "Whether to swap day and month back where they look swapped")
 
 
 class WeatherSettings(Section):
@@ -215,6 +219,7 @@ class WeatherSettings(Section):
     temperature_c: float | str = key(
         20.0, "A number, or a table of temperatures by time or by hour", "°C"
     )
+    sheet: str | None = key(None, "Its sheet, if that is a workbook")
     cold_rise_per_c: float = share(0.01, "Rise in consumption for each degree below 18 °C")
     heat_rise_per_c: float = share(0.006, "Rise in consumption for each degree above 22 °C")
 
@@ -240,6 +245,7 @@ class ChargingSettings(Section):
     strategy: str = key("priority", 'A built-in one, "module:Class", or a trained policy\'s folder')
     price: PriceSignal = key("dlmp", "The posted price that vehicles plan on")
     tariff: str | None = key(None, "A name or a file. Vehicles then plan on it, and pay it")
+    tariff_sheet: str | None = key(None, "Its sheet, if that is a workbook")
     gap_decay: float = share(0.7, "Share of the real-time price gap that lasts one more step")
     efficiency: float = key(1.0, "Of charging, and of discharging", "0 to 1", ge=0.01, le=1)
     wear_per_kwh: float = key(0.0, "Battery wear, on energy moved in or out", "per kWh", ge=0)

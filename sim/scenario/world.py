@@ -11,13 +11,13 @@ from ...agents.travel.chain import TravelModel
 from ...grids.common.errors import InputError, about, did_you_mean
 from ...grids.roads.lattice import highway_lattice, town_lattice
 from ...grids.roads.network import Roads
-from ...grids.roads.reading import read_roads
 from ...grids.roads.traffic import Traffic
 from ..inputs.vehicle_models import models_named
 from .events import Events
 from .grid import Grid, feeder_of
 from .series import read_series
 from .settings import BUILT_IN, Label, Scenario
+from .tables import road_file
 
 DEFAULT_AGGREGATOR = "aggregator"
 
@@ -33,7 +33,7 @@ class World:
         self.demands, self.engine_without = self.grid.demands, self.grid.engine_without
         fleet = scenario.fleet
         self.travel_model = TravelModel.load(None if fleet.travel == BUILT_IN else fleet.travel)
-        self.models = models_named(fleet.models)
+        self.models = models_named(fleet.models, fleet.models_sheet)
         self.policy = load_policy(scenario.routing.policy)
 
         self.station_names = names = self.feeder.station_names
@@ -91,12 +91,7 @@ def _roads(scenario: Scenario, kinds: list[str]) -> tuple[Roads, Roads]:
     if is_lattice:
         graph = town_lattice(len(kinds), size=settings.town_size, link_km=settings.town_link_km)
     else:
-        graph = read_roads(
-            settings.network,
-            length_unit=settings.length_unit,
-            time_unit=settings.time_unit,
-            speed_kmh=settings.speed_kmh,
-        )
+        graph = road_file(settings)
     land_use = {str(kind): nodes for kind, nodes in settings.land_use.items()}
     town = Roads(graph, kinds, station_nodes=scenario.stations.nodes, land_use=land_use)
     if not is_lattice:

@@ -16,7 +16,9 @@ from ...agents.charging.site import CONTRACT_FLOOR, Site
 from ...agents.charging.strategy import Planner, Strategy
 from ...grids.common.errors import InputError, check_number
 from ...grids.common.progress import Progress
-from ..inputs.tariffs import read_prices_or_tariff
+from ..inputs.prices import read_prices
+from ..inputs.respelling import read_plainly
+from ..inputs.tariffs import is_tariff, read_tariff
 from ..results.results import Results
 from .session_log import SessionLog, SessionsLike
 
@@ -72,7 +74,7 @@ def schedule(
     for name, value in amounts.items():
         check_number(name, value, at_least=0)
     if capacity and limit_kw is None:
-        raise InputError("--capacity needs the limit that the sessions must fit under: --limit-kw.")
+        raise InputError("`capacity` needs the limit that the sessions must fit under: `limit_kw`.")
     control = make_strategy(strategy) if isinstance(strategy, str) else strategy
     log = SessionLog.of(
         sessions,
@@ -83,7 +85,7 @@ def schedule(
     )
     inputs = [sessions, prices, base_load]
     if not isinstance(prices, pd.Series):
-        prices = read_prices_or_tariff(prices)
+        prices = read_plainly(read_tariff if is_tariff(prices) else read_prices, prices)
     site = Site.of(
         log.on_steps(prices, "prices"),
         base_kw=log.base_kw(base_load),
@@ -106,7 +108,9 @@ def schedule(
     figures, usual = log.figures(found, site), log.figures(on_arrival, site)
     by_session = _session_table(log, found, site, km_per_kwh)
     if isinstance(control, Planner) and not receding:
-        log.notes.append("The plan knows every arrival ahead of time. --receding plans without.")
+        log.notes.append(
+            "The plan knows every arrival ahead of time. `receding=True` plans without."
+        )
     summary = {
         "strategy": strategy if isinstance(strategy, str) else type(strategy).__name__,
         **figures,

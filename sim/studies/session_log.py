@@ -1,6 +1,6 @@
 """A table of sessions made ready to schedule, and the tables and figures of its schedule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
@@ -13,9 +13,10 @@ from ...agents.charging.site import Site
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError, check_number
 from ..inputs.align import A_MONDAY, STEP, on_steps
+from ..inputs.intervals import AN_HOUR
 from ..inputs.loads import read_base_load
+from ..inputs.respelling import read_plainly
 from ..inputs.sessions import faults, read_sessions
-from ..inputs.timeline import AN_HOUR
 from .session_steps import Timeline
 
 USUAL_KW = 7.2
@@ -33,6 +34,7 @@ class SessionLog:
     timeline: Timeline
     notes: list[str]
     dropped: dict[str, int]
+    doubts: list[str] = field(default_factory=list)  # the warnings of the files' readers
 
     @classmethod
     def of(
@@ -47,8 +49,9 @@ class SessionLog:
     ) -> Self:
         check_number("max_kw", max_kw, above=0)
         check_number("efficiency", efficiency, at_least=MIN_EFFICIENCY, at_most=1)
-        table = _checked(source) if isinstance(source, pd.DataFrame) else read_sessions(source)
-        notes, dropped = list(table.attrs.get("notes", ())), table.attrs.get("dropped", {})
+        is_read = isinstance(source, pd.DataFrame)
+        table = _checked(source) if is_read else read_plainly(read_sessions, source)
+        (notes, doubts), dropped = _remarks(table), table.attrs.get("dropped", {})
         table = table.reset_index(drop=True)
         table.attrs = {}
         ends = table["arrival"], table["departure"]
@@ -63,7 +66,7 @@ class SessionLog:
         )
         if str(timeline.origin.tz) == "UTC":
             notes.append("The sessions' times are in UTC, and so are hours of the day here.")
-        return cls(table, sessions, timeline, notes, dropped)
+        return cls(table, sessions, timeline, notes, dropped, doubts)
 
     @classmethod
     def drawn(cls, sessions: Sessions) -> Self:
@@ -82,7 +85,9 @@ class SessionLog:
 
     def on_steps(self, series: pd.Series, what: str) -> Floats:
         """A series at each step. Its notes become the log's."""
-        self.notes.extend(series.attrs.get("notes", ()))
+        notes, doubts = _remarks(series)
+        self.notes.extend(notes)
+        self.doubts.extend(doubts)
         starts = self.timeline.starts
         values = on_steps(series.sort_index(), starts, self.timeline.step, what=what)
         if len(missing := starts[~np.isfinite(values)]):
@@ -92,8 +97,9 @@ class SessionLog:
     def base_kw(self, base_load: str | Path | pd.Series | None) -> Floats:
         if base_load is None:
             return np.zeros(len(self.timeline.kept))
-        series = base_load if isinstance(base_load, pd.Series) else read_base_load(base_load)
-        return self.on_steps(series, "the base load")
+        if not isinstance(base_load, pd.Series):
+            base_load = read_plainly(read_base_load, base_load)
+        return self.on_steps(base_load, "the base load")
 
     def figures(self, schedule: Schedule, site: Site) -> dict[str, Any]:
         """What every summary of a schedule holds."""
@@ -127,8 +133,8 @@ class SessionLog:
         return figures
 
     def warnings(self, schedule: Schedule, site: Site) -> list[str]:
-        """Who goes short, and why."""
-        warnings = []
+        """What is implausible in the files, and who goes short."""
+        warnings = list(self.doubts)
         if (short_kwh := metrics.unserved_kwh(schedule, site)).any():
             count = np.count_nonzero(short_kwh)
             warnings.append(f"{short_kwh.sum():,.1f} kWh was withheld from {count:,} sessions.")
@@ -161,6 +167,12 @@ class SessionLog:
         return pd.DataFrame({"time": self.timeline.starts, **columns})
 
 
+def _remarks(read: pd.DataFrame | pd.Series) -> tuple[list[str], list[str]]:
+    """A reader's plain notes, and its warnings."""
+    warnings = list(read.attrs.get("warnings", ()))
+    return [note for note in read.attrs.get("notes", ()) if note not in warnings], warnings
+
+
 def _checked(table: pd.DataFrame) -> pd.DataFrame:
     for name in ("arrival", "departure"):
         if name not in table or not pd.api.types.is_datetime64_any_dtype(table[name]):
@@ -189,7 +201,7 @@ def _ratings_kw(
     if lacking:
         notes.append(
             f"{lacking:,} sessions give no charger rating. {USUAL_KW} kW is assumed, or more where "
-            "a session's energy needs it. Set it with --max-kw."
+            "a session's energy needs it. Set it with `max_kw`."
         )
     needed_kw = (
         table["energy_kwh"] / efficiency / ((table["departure"] - table["arrival"]) / AN_HOUR)

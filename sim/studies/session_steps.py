@@ -38,7 +38,9 @@ class Timeline:
         """The steps from the first arrival, or from its `whole_hour`, to the last departure."""
         if minutes not in STEP_MINUTES:
             choices = ", ".join(map(str, STEP_MINUTES))
-            raise InputError(f"--step must divide an hour ({choices} minutes), not {minutes}.")
+            raise InputError(
+                f"`step_minutes` must divide an hour ({choices} minutes), not {minutes}."
+            )
         step, first = pd.Timedelta(minutes=minutes).as_unit("us"), arrival.min().as_unit("us")
         clock = first.tz_localize(None)
         origin = first - (clock - clock.floor("h" if whole_hour else step))
@@ -49,7 +51,7 @@ class Timeline:
             raise InputError(
                 f"The sessions need {steps:,} steps, and the limit is {MAX_STEPS:,}. The longest "
                 f"stay runs from {arrival.iloc[longest]} to {departure.iloc[longest]}. "
-                "Take a longer --step, or split the file."
+                "Take a longer `step_minutes`, or split the file."
             )
         return cls(origin, step, np.arange(end.max()) if keep_idle else _union(start, end))
 

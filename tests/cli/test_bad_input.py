@@ -93,7 +93,7 @@ def test_a_file_that_cannot_be_used_is_named(refused, line, name):
         (SCHEDULE.replace("log", "prices"), "prices.csv"),
         (SCHEDULE.replace("flat", "prices.csv"), "It covers 2020-01-01 00:00"),
         (SCHEDULE.replace("flat", "flta"), "Did you mean 'flat'?"),
-        (SCHEDULE + " --limit-kw nan", "limit_kw"),
+        (SCHEDULE + " --limit-kw nan", "--limit-kw must"),
         (SCHEDULE + " --efficiency 90", "efficiency"),
         (SCHEDULE + " --step 7", "--step"),
         (SCHEDULE + " --capacity", "--limit-kw"),

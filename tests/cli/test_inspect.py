@@ -63,6 +63,19 @@ def test_an_option_of_no_use_is_refused(inspect, kind, options):
     assert f"takes no {options[0]}" in inspect(FILES[kind], *options)
 
 
+def test_the_advice_on_road_units_can_be_followed(inspect):
+    net = ["<NUMBER OF LINKS> 2", "1 2 900 15 0.25 0.15 4 ;", "2 1 900 15 0.25 0.15 4 ;"]
+    assert "Set --length-unit and --time-unit." in inspect(net, "--kind", "roads")
+    said = inspect(net, "--kind", "roads", "--length-unit", "mi", "--time-unit", "h")
+    assert "24.14 km, driven in 0.25 h" in said
+
+
+def test_the_advice_on_the_unit_of_a_load_can_be_followed(inspect):
+    lines = ["time,usage", *(f"{time},500" for time in HOURS)]
+    assert "give --load-unit" in inspect(lines)
+    assert "from 0.50 to 0.50 kW" in inspect(lines, "--load-unit", "wh")
+
+
 def test_a_column_that_a_load_lacks_is_refused(inspect):
     assert "no column 'When'" in inspect(FILES["load"], "--column", "time=When")
 

@@ -77,7 +77,7 @@ def test_bad_arguments_are_refused_and_write_nothing(tmp_path, arguments, reason
 
 
 def test_a_policy_is_not_overwritten_or_resumed_as_something_else(q_policy):
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="force=True"):
         train("route", q_policy, algo="q-learning", steps=10)
     with pytest.raises(InputError, match="trained with algo q-learning, not ppo"):
         train("route", q_policy, algo="ppo", resume=True)

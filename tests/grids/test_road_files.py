@@ -56,6 +56,34 @@ def test_tntp_units_come_from_the_header_or_are_reported(tmp_path):
     assert graph.graph["notes"] == []
 
 
+@pytest.mark.parametrize(
+    "stated",
+    [
+        NET.replace("length free_flow_time", "length_miles free_flow_time_hours"),
+        NET.replace("length free_flow_time", "Length (in miles) Time [hour]"),
+        "~ Lengths are in miles, and times in hours.\n" + NET,
+    ],
+    ids=range(3),
+)
+def test_tntp_units_in_words(tmp_path, stated):
+    link = read_roads(write(tmp_path, stated))[1][2]
+    assert (link["length_km"], link["time_h"]) == pytest.approx((4.828032, 4))
+
+
+@pytest.mark.parametrize(
+    "row", ["0 1 inf 0.15 4 0 0 1", "nan 1 1 0.15 4 0 0 1", "9 -1 1 1 4 0 0 1", "9"]
+)
+@pytest.mark.parametrize("is_first", [True, False])
+def test_one_bad_link_is_left_out(tmp_path, row, is_first):
+    bad, text = f"3 4 {row} ;\n", NET.replace("LINKS> 4", "LINKS> 5")
+    write(tmp_path, FLOW.replace("30", "nan") + "3 4 0 0\n", "town_flow.tntp")
+    text = text.replace("1 2 900", f"{bad}1 2 900") if is_first else text + bad
+    graph = read_roads(write(tmp_path, text))
+    assert (list(graph), len(graph.edges)) == ([1, 2, 3], 4)
+    assert f"1 row left out (line {7 if is_first else 11}: " in graph.graph["notes"][0]
+    assert [flow for *_, flow in graph.edges(data="flow_per_h")] == [10, 20, None, 40]
+
+
 def test_no_route_passes_through_a_zone(tmp_path):
     roads = Roads(read_roads(write(tmp_path, NET.replace("NODE> 1", "NODE> 2"))), ["mixed"])
     assert roads.labels == [2, 3]
@@ -71,7 +99,7 @@ def test_no_route_passes_through_a_zone(tmp_path):
         (NET.replace("700", "nan"), "line 9: 'nan' is not a valid capacity"),
         (NET.replace(" 5 6", " -5 6"), "line 9: '-5' is not a valid length"),
         (NET.replace("2 3 7", "2 3.5 7"), "line 9: '3.5' is not a valid term node"),
-        (NET.replace("900 3", "900 3000"), "Set length_unit and time_unit"),
+        (NET.replace("900 3", "900 3000"), "Set `length_unit` and `time_unit`"),
         (NET.replace("capacity length", "length capacity"), "in this order"),
         ("<graphml><graph", "not whole, valid GraphML"),
     ],
@@ -168,6 +196,9 @@ def test_undirected_graphml_keeps_one_way_streets(tmp_path):
 def test_graphml_needs_lengths(tmp_path):
     with pytest.raises(InputError, match="edge from 1 to 2 needs a length"):
         read_roads(graphml(tmp_path, [(1, 2)]))
+    graph = read_roads(graphml(tmp_path, [(1, 2, {"length": 9}), (2, 1, {"length": 9}), (2, 3)]))
+    assert len(graph.edges) == 2
+    assert "1 edge left out (the edge from 2 to 3" in graph.graph["notes"][0]
 
 
 def test_piedmont(shared_data):

@@ -191,13 +191,13 @@ def test_units(write, header, options, per_mwh):
 @pytest.mark.parametrize(
     ("lines", "options", "message"),
     [
-        (LAYOUTS["ERCOT day ahead"][0], {}, "HB_NORTH, HB_WEST. Choose one with --node"),
+        (LAYOUTS["ERCOT day ahead"][0], {}, "HB_NORTH, HB_WEST. Choose one with `node`"),
         (LAYOUTS["ERCOT day ahead"][0], {"node": "hb"}, "matches several"),
         (LAYOUTS["ERCOT day ahead"][0], {"node": "south"}, "matches none"),
-        (LAYOUTS["ends, in autumn"][0], {}, "a second price.*--timezone"),
+        (LAYOUTS["ends, in autumn"][0], {}, "a second price.*`timezone`"),
         (LAYOUTS["French"][0], {"timezone": "Europe/Pariss"}, "Did you mean 'Europe/Paris'"),
         (LAYOUTS["French"][0], {"columns": {"price": "Preis"}}, "no column 'Preis'"),
-        (["valid_from,value_inc_vat", "2024-03-01T00:00Z,12.5"], {}, "--price-unit"),
+        (["valid_from,value_inc_vat", "2024-03-01T00:00Z,12.5"], {}, "`unit`"),
         (["date,hour,price", "2024-03-01,1,5", "2024-03-01,2,6"], {}, "beginning or the hour end"),
     ],
 )
@@ -248,7 +248,7 @@ def test_a_tariff_takes_the_choice_of_a_column(write, read, choice):
 
 def test_a_tariff_that_looks_per_kwh_gets_a_note(write):
     tariff = read_tariff(write(["hour,price", *(f"{h},0.25" for h in DAY)]))
-    assert "--price-unit" in tariff.attrs["notes"][0]
+    assert "`unit`" in tariff.attrs["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -270,7 +270,10 @@ def test_base_loads(write, header, row, to_kw):
 def test_no_column_is_passed_over_in_silence(write):
     rows = stamped(steps("2024-03-13", 3), "{t},{n}.5")
     prices, load = write(["at,price", *rows]), write(["time,power_kw", *rows], "load.csv")
-    assert "--column time" in Reading(columns={"time": "at"}).base_load(load).attrs["notes"][0]
+    assert (
+        '`columns={"time": ...}`'
+        in Reading(columns={"time": "at"}).base_load(load).attrs["notes"][0]
+    )
     with pytest.raises(InputError, match="no column 'nowhere'"):
         Reading(columns={"time": "nowhere"}).prices(prices, beside=load)
     with pytest.raises(InputError, match="is for a base load"):

@@ -133,7 +133,7 @@ def test_results_are_replaced_only_with_force_and_users_files_stay(tmp_path):
     (tmp_path / "plots").mkdir()
     for name in ("plots/a.png", "notes.txt", "buses.csv"):
         (tmp_path / name).write_bytes(b"mine")
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="force=True"):
         results(2.0).save(tmp_path)
     results(2.0).save(tmp_path, format="csv", force=True)
     loaded = load_results(tmp_path)

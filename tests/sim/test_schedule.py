@@ -106,7 +106,7 @@ def test_five_minute_prices_are_averaged_over_a_step(log):
 
 
 def test_local_times_need_a_zone_to_meet_prices_that_have_one(log):
-    with pytest.raises(InputError, match="--timezone"):
+    with pytest.raises(InputError, match="`timezone`"):
         schedule(log, "asap", hourly([1] * 99).tz_localize("UTC"))
 
 

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from gridlane.grids.common.errors import InputError
-from gridlane.sim.inputs.inspection import kind_of
-from gridlane.sim.inputs.reading import Reading
+from gridlane.sim.inputs.kinds import kind_of
 from gridlane.sim.inputs.sessions import read_sessions
 
 NATIVE = "arrival,departure,energy_kwh"
@@ -75,7 +74,7 @@ def assert_is_the_stay(sessions, zone=None):
 def test_layouts_of_operators(write, layout):
     *lines, zone = LAYOUTS[layout]
     assert_is_the_stay(read_sessions(write(*lines)), zone)
-    assert kind_of(write(*lines), Reading()) == "sessions"
+    assert kind_of(write(*lines), {}) == "sessions"
 
 
 def test_a_workbook_with_cells_of_dates_and_times(tmp_path):
@@ -119,7 +118,7 @@ def test_named_columns_win(write):
     path = write("a,End,b (min),c,kWh", "2024-03-13 22:05,2024-03-13 23:00,485,12500,1")
     columns = {"arrival": "a", "duration": "B min", "energy": "c"}
     assert_is_the_stay(read_sessions(path, columns=columns, unit="wh"))
-    with pytest.raises(InputError, match="Leave out --column duration"):
+    with pytest.raises(InputError, match=r"Leave out `columns.*duration"):
         read_sessions(path, columns=columns | {"departure": "End"}, unit="wh")
 
 
@@ -160,11 +159,11 @@ def test_unusable_rows_are_counted_by_reason(write):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        (["Start,End,Energy", f"{STAY},12500"], "--energy-unit"),
+        (["Start,End,Energy", f"{STAY},12500"], '`unit="kwh"`'),
         (["Start,End,kWh,MaxPower", f"{STAY},5,7400"], "Put kW or W in the header"),
-        (["Start,End,meterStart,meterStop", f"{STAY},1,2"], "--column energy_kwh="),
+        (["Start,End,meterStart,meterStop", f"{STAY},1,2"], '`columns={"energy_kwh"'),
         (["Start,Duration,kWh", "2024-03-13 22:05,8,5"], "Put h, min or s in the header"),
-        (["time,price", "2024-03-13 22:05,8"], "--column departure="),
+        (["time,price", "2024-03-13 22:05,8"], '`columns={"departure"'),
         ([NATIVE, f"{STAY},"], "row 2: no valid energy, and no usable row is left"),
     ],
 )

@@ -19,7 +19,6 @@ from gridlane.grids.common.errors import InputError
 from gridlane.grids.common.files import read_bytes
 from gridlane.sim.inputs.inspection import inspect
 from gridlane.sim.inputs.prices import read_prices
-from gridlane.sim.inputs.reading import Reading
 from gridlane.sim.inputs.sessions import read_sessions
 from gridlane.sim.inputs.shapes import read_shapes
 from gridlane.sim.inputs.survey import read_survey
@@ -153,7 +152,7 @@ def test_damage_gives_a_result_or_an_input_error(write, content, place, lost, ad
     data = content.encode() if isinstance(content, str) else content
     at = int(place * len(data))
     with contextlib.suppress(InputError):
-        inspect(write(data[:at] + added + data[at + lost :]), Reading())
+        inspect(write(data[:at] + added + data[at + lost :]))
 
 
 @pytest.mark.parametrize("lost", range(2, 26))
@@ -203,10 +202,10 @@ def test_a_stray_byte_spoils_no_other_letters(write):
 @pytest.mark.parametrize(
     ("row", "option", "answer", "first"),
     [
-        ("01/02/2024 10:00;5", "--day-first", {"day_first": True}, ("2024-02-01 10:00", 5)),
-        ("01/02/2024 10:00;5", "--month-first", {"day_first": False}, ("2024-01-02 10:00", 5)),
-        ("2024-02-01 10:00;1.234", "--decimal", {"decimal": ","}, ("2024-02-01 10:00", 1234)),
-        ("2024-02-01 10:00;1,234", "--decimal", {"decimal": ","}, ("2024-02-01 10:00", 1.234)),
+        ("01/02/2024 10:00;5", "`day_first=True`", {"day_first": True}, ("2024-02-01 10:00", 5)),
+        ("01/02/2024 10:00;5", "`day_first=False`", {"day_first": False}, ("2024-01-02 10:00", 5)),
+        ("2024-02-01 10:00;1.234", "`decimal=", {"decimal": ","}, ("2024-02-01 10:00", 1234)),
+        ("2024-02-01 10:00;1,234", "`decimal=", {"decimal": ","}, ("2024-02-01 10:00", 1.234)),
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(write, row, option, answer, first):

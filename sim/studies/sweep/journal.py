@@ -38,7 +38,7 @@ class Journal:
         if any(found.values()) and not (same or force):
             raise InputError(
                 f"{out} holds a sweep made from other settings, input files, code of yours or "
-                "another version. Choose another folder, or use --force to start it afresh."
+                "another version. Choose another folder, or give `force=True` to start afresh."
             )
         self._is_begun = bool(same) and not force
         check_output(out, force or self._is_begun, own=found, inputs=inputs)

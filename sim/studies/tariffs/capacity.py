@@ -90,13 +90,15 @@ def design_capacity_tariff(
     unseen: Operator | None
     if isinstance(sessions, str) and sessions in PARKINGS:
         if hold_out or max_kw or step_minutes != 15:
-            raise InputError("--hold-out, --max-kw and --step are for a log, not a drawn station.")
+            raise InputError(
+                "`hold_out`, `max_kw` and `step_minutes` are for a log, not a drawn station."
+            )
         log, fresh = (_draw(sessions, vehicles, chargers, days, rng) for _ in range(2))
         operator = operator_of(log)
         seen, unseen = operator, operator_of(fresh)
     else:
         if chargers or days != 1 or vehicles != PAPER_VEHICLES:
-            raise InputError("--vehicles, --chargers and --days are for workplace and residential.")
+            raise InputError("`vehicles`, `chargers` and `days` are for workplace and residential.")
         options = {"keep_idle": True, "whole_hour": True}
         log = SessionLog.of(
             sessions, max_kw=max_kw, step_minutes=step_minutes, efficiency=efficiency, **options
@@ -229,7 +231,7 @@ def _outcome(
     if short_kwh := summary["unserved_kwh_before"]:
         summary["warnings"].append(
             f"Under the old hours {short_kwh:,.1f} kWh goes unserved, as that costs less than it "
-            "saves. See --discomfort before you compare the peaks or the profits."
+            "saves. See `discomfort` before you compare the peaks or the profits."
         )
     if np.isfinite(operator.discomfort):
         summary["objective"] += metrics.unserved_kwh(new, site) @ operator.shortfall_per_kwh

@@ -73,11 +73,13 @@ def design_dynamic_tariff(
     rng = np.random.default_rng(seed)
     if isinstance(sessions, str) and sessions == CITY:
         if base_load is not None or max_kw or step_minutes != 15:
-            raise InputError("--base-load, --max-kw and --step are for a log, not the city.")
+            raise InputError(
+                "`base_load`, `max_kw` and `step_minutes` are for a log, not the city."
+            )
         log, charges, days = _city(vehicles, rng)
     else:
         if vehicles != PAPER_VEHICLES:
-            raise InputError("--vehicles is for the city, not a log.")
+            raise InputError("`vehicles` is for the city, not a log.")
         log = SessionLog.of(sessions, max_kw=max_kw, step_minutes=step_minutes, keep_idle=True)
         charges, days = _charges_of(log, log.base_kw(base_load))
     if not (charges.length_steps * charges.power_kw).any():
