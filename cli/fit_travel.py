@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from . import site_options as site
+from .advice import in_flags
+
 
 def fit_travel(
     trips: Annotated[
@@ -19,13 +22,14 @@ def fit_travel(
     credit: Annotated[
         str | None, typer.Option(help="Who made the survey; kept in the file.")
     ] = None,
+    sheet: site.Sheet = None,
 ) -> None:
     """Fit the Markov chain of routine vehicles, and their trips' lengths, to a travel survey."""
     from ..agents.travel.chain import check_replaceable
     from ..sim.inputs import survey
 
     check_replaceable(out)
-    model = survey.fit_travel(trips, year=year, min_age=min_age, credit=credit)
+    model = survey.fit_travel(trips, year=year, min_age=min_age, credit=credit, sheet=sheet)
     model.save(out)
     source = model.source
     typer.echo(
@@ -42,5 +46,5 @@ def fit_travel(
     for reason, rows in source["dropped"].items():
         typer.echo(f"Rows dropped, {reason}: {rows:,}")
     for note in source["notes"]:
-        typer.echo(note)
+        typer.echo(in_flags(note))
     typer.echo(f"Wrote {out}")

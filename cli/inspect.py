@@ -23,7 +23,7 @@ def inspect(
     columns: site.Columns = None,
     day_first: site.DayFirst = None,
     decimal: site.Decimal = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    sheet: site.Sheet = None,
     mend_dates: site.MendDates = False,
     energy_unit: site.EnergyUnit = None,
     price_unit: site.PriceUnit = None,

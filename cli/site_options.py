@@ -27,6 +27,7 @@ EnergyUnit = Annotated[str | None, typer.Option("--energy-unit", help="Of a log:
 LoadUnit = Annotated[
     str | None, typer.Option("--load-unit", help="Of a load: w, kw, mw, wh, kwh or mwh.")
 ]
+Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
 Sheets = Annotated[
     list[str] | None,
     typer.Option(

@@ -30,7 +30,7 @@ TAKES = {
     "shapes": OF_TIMES,
     "weather": (*OF_TIMES, *weather.ROLES),
     "models": ("sheet",),
-    "travel": ("year",),
+    "travel": ("year", "sheet"),
     "roads": ("length_unit", "time_unit", "speed_kmh"),
 }
 UNIT_NAMES = {"c": "°C", "f": "°F", "k": "K"}
@@ -113,9 +113,8 @@ def inspect(
 
 def _reading(options: Options) -> Reading:
     rest = {name: value for name, value in options.items() if name != "sheet"}
-    return Reading(
-        **rest, sheets=dict.fromkeys(TAKES, options["sheet"]) if "sheet" in options else {}
-    )
+    sheets = {kind: options["sheet"] for kind in TAKES if "sheet" in options}
+    return Reading(**rest, sheets=sheets)
 
 
 def _dropped(dropped: Mapping[str, int]) -> Facts:
@@ -225,7 +224,7 @@ def _feeder(path: Path, _: Options) -> Facts:
     return {
         "Size": f"{len(net.bus):,} buses and {len(feeder.branch_names):,} branches",
         "Load": f"{net.load['p_mw'].sum():,.4g} MW and {net.load['q_mvar'].sum():,.4g} Mvar",
-        "Voltage limits": "{:g} to {:g} pu ({})".format(*feeder.voltage_limits_pu, origin),
+        "Voltage limits": "{:g} to {:g} pu".format(*feeder.voltage_limits_pu) + f" ({origin})",
         "origins": {"voltage_limits": origin},
         "notes": feeder.notes,
     }

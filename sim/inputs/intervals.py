@@ -51,4 +51,4 @@ def _lengths_ns(begin: Ints, usual: int) -> Ints:
     regular = gap.where(is_step).ffill().fillna(usual).to_numpy(np.int64)
     # A dispatch that runs late leaves a gap that no count of missing rows would.
     is_late = (gap < 2 * regular) & (gap % np.minimum(regular, 15 * A_MINUTE.value) > 0)
-    return np.where((gap > 0) & ((gap <= regular) | is_late), gap, regular)
+    return np.asarray(gap.where((gap > 0) & ((gap <= regular) | is_late), regular), np.int64)

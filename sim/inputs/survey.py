@@ -45,7 +45,12 @@ class Survey:
 
 
 def fit_travel(
-    path: str | Path, *, year: int | None = None, min_age: int = 18, credit: str | None = None
+    path: str | Path,
+    *,
+    year: int | None = None,
+    min_age: int = 18,
+    credit: str | None = None,
+    sheet: str | None = None,
 ) -> TravelModel:
     """Fit the Markov chain to a travel survey, and trips' lengths if it has them.
 
@@ -54,6 +59,7 @@ def fit_travel(
         year: 2009 or 2017, the NHTS purpose codes, where the file leaves them open.
         min_age: younger people are left out.
         credit: who made the survey; kept in the model's `source`.
+        sheet: of a workbook.
 
     Returns:
         The model. Its `daily_km` is the survey's mean, or None where that has no lengths.
@@ -62,7 +68,7 @@ def fit_travel(
     Raises:
         InputError: if the file is no survey, lacks a column or holds no usable day.
     """
-    survey = read_survey(path, year=year, min_age=min_age)
+    survey = read_survey(path, year=year, min_age=min_age, sheet=sheet)
     if credit is None and survey.kind == NHTS:
         credit = "In the layout of the US Federal Highway Administration's NHTS"
     source = {
@@ -79,11 +85,13 @@ def fit_travel(
     return replace(chain, lengths=survey.lengths, daily_km=survey.daily_km)
 
 
-def read_survey(path: str | Path, *, year: int | None = None, min_age: int = 18) -> Survey:
+def read_survey(
+    path: str | Path, *, year: int | None = None, min_age: int = 18, sheet: str | None = None
+) -> Survey:
     """Read a survey in any layout. An unusable trip drops that person's whole day."""
     if year is not None and year not in PLACES:
         raise InputError(f"`year` must be 2009 or 2017, not {year}.")
-    source = Source(path, ())
+    source = Source(path, (), sheet=sheet)
     kind, rows = layout_of(source), len(source.table) + sum(source.dropped.values())
     survey = Survey(kind, rows, source.dropped, source.notes)
     trips = _usable(trips_of(source, kind, year), min_age, survey)

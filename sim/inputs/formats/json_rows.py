@@ -94,7 +94,7 @@ def _by_time(value: Record) -> list[Record]:
 
 def _of_columns(value: Record, in_record: bool) -> list[Record]:
     """An object with a list, or an object, for each column."""
-    columns = {
+    columns: dict[str, dict[Any, Any]] = {
         name: dict(enumerate(cells)) if isinstance(cells, list) else cells
         for name, cells in value.items()
         if cells and isinstance(cells, list if in_record else list | dict)
