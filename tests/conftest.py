@@ -1,4 +1,6 @@
+import copy
 import shlex
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -47,3 +49,24 @@ def small():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def village():
+    """A 250 kVA transformer, two cables, and 40 kW at their end, bus 3."""
+    return copy.deepcopy(_village())
+
+
+@cache
+def _village():
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    pp.create_bus(net, 20)
+    pp.create_buses(net, 3, 0.4)
+    pp.create_ext_grid(net, 0)
+    pp.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV")
+    for bus in (1, 2):
+        pp.create_line(net, bus, bus + 1, 0.1, "NAYY 4x150 SE")
+    pp.create_load(net, 3, 0.04, 0.01)
+    return net

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ...grids.common.steps import STEP_H
-from ...grids.feeder.readers.net_json import net_json
 from ..scenario.file import scenario_toml
 from ..scenario.world import World
 from .maps import map_tables
@@ -58,7 +57,7 @@ class Summary:
         scenario = world.scenario.model_copy(update={"seed": self._seed})
         files = {
             "scenario.toml": scenario_toml(scenario),
-            "feeder.json": net_json(world.feeder.net),
+            "feeder.json": world.grid.feeder_json(),
         }
         return Results("run", summary, tables | map_tables(world), seed=self._seed, files=files)
 

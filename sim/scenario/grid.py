@@ -1,12 +1,17 @@
 """A scenario's feeder, its demands through the run, and the engines that solve it."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 
+from ...grids.common.errors import InputError
+from ...grids.common.steps import STEP_H
 from ...grids.feeder.balanced.runopp import PandapowerEngine
 from ...grids.feeder.engine import Engine
 from ...grids.feeder.feeder import Feeder
 from ...grids.feeder.network import Demand
+from ...grids.feeder.readers.net_json import net_json
 from ...grids.feeder.readers.reading import read_feeder
 from ...grids.feeder.shapes import Profiles
 from .clock import Clock
@@ -27,6 +32,9 @@ def feeder_of(scenario: Scenario) -> Feeder:
         max_voltage_pu=grid.max_voltage_pu,
         max_loading_percent=grid.max_loading_percent,
         dispatch=grid.enforce_limits,
+        chargers=grid.chargers,
+        household_peak_kw=grid.household_peak_kw,
+        house_max_kw=grid.house_max_kw,
     )
 
 
@@ -38,25 +46,39 @@ class Grid:
     ) -> None:
         self.scenario, self.feeder, self.clock = scenario, feeder, clock
         self.notes = list(feeder.notes)
-        self._profiles = Profiles(self.feeder, load_scale=scenario.grid.load_scale)
-        self._shape_names = [] if shapes is None else list(shapes.columns)
-        self._factors = np.zeros((self.clock.end_step, 0))
+        self._times = clock.times[: clock.end_step]
+        self._own = feeder.profiles.factors(self._times, clock.first_step, self.notes)
+        self._profiles = Profiles(feeder, load_scale=scenario.grid.load_scale)
+        self._given = np.zeros((clock.end_step, 0))
         if shapes is not None:
-            self._factors = on_clock(shapes, self.clock, "grid.load_shapes")
+            self._profiles = self._profiles.with_shapes(shapes.columns)
+            self._given = on_clock(shapes, clock, "grid.load_shapes")
+            if len(gaps := np.argwhere(np.isnan(self._given[clock.first_step :]))):
+                time, name = self._times[clock.first_step + gaps[0, 0]], shapes.columns[gaps[0, 1]]
+                raise InputError(
+                    f"grid.load_shapes ({shapes.attrs['path']}) has no value for "
+                    f"{name!r} at {time:%Y-%m-%d %H:%M}."
+                )
+        self.notes += self._profiles.notes()
         self._engines: dict[frozenset[str], Engine] = {}
 
     def demands(self, day: int) -> list[Demand]:
         """The general load and the fixed generation at each step of a day."""
-        steps = self.clock.day(day)
-        hours = (self.clock.quarter[steps] // 4).tolist()
-        keys = list(zip(map(tuple, self._factors[steps].tolist()), hours, strict=True))
-        distinct = {
-            (row, hour): self._profiles.from_factors(
-                dict(zip(self._shape_names, row, strict=True)), hour
-            )
-            for row, hour in dict.fromkeys(keys)
-        }
-        return [distinct[key] for key in keys]
+        clock, steps = self.clock, self.clock.day(day)
+        # Stores start with the results, and with each day of the warm-up.
+        elapsed_h = STEP_H * (
+            np.arange(steps.start, steps.stop) - min(steps.start, clock.first_step)
+        )
+        hours = clock.quarter[steps] // 4
+        return self._profiles.demands(hours, elapsed_h, self._own[steps], self._given[steps])
+
+    def feeder_json(self) -> str:
+        """The feeder as it was solved, with the days of its profiles that this run uses."""
+        net, profiles = copy.copy(self.feeder.net), self.feeder.profiles
+        net.pop("profiles", None)
+        if profiles:
+            net.update(profiles.stored(self._times, self.clock.first_step))
+        return net_json(net)
 
     def engine_without(self, branches: frozenset[str]) -> Engine:
         """The OPF engine, with these branches out of service."""

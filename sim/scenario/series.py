@@ -6,15 +6,19 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...grids.common.default_day import default_day
+from ...grids.feeder.elements import texts
 from ...grids.feeder.feeder import Feeder
+from ...grids.feeder.timetable import day_numbers
 from ..inputs.align import A_MONDAY, covered_span
-from ..inputs.prices import read_prices
 from ..inputs.shapes import read_shapes
 from ..inputs.tariffs import hourly_prices
 from ..inputs.zones import zone_named
 from .clock import Clock
 from .prices import Market
 from .settings import BUILT_IN, PriceSettings, Scenario
+from .tables import price_file, tariff_of, timed_file
+
+Span = tuple[datetime.date, datetime.date]  # the first day and the last
 
 
 class Series(NamedTuple):
@@ -32,34 +36,26 @@ def read_lmps(settings: PriceSettings, notes: list[str]) -> tuple[pd.Series, pd.
         return day["lmp_da"], day["lmp_rt"]
     if len(paths) == 1:
         notes.append("Only one price file is given, so it serves for day ahead and for real time.")
-    read = {
-        path: read_prices(
-            path,
-            settings.node,
-            settings.timezone,
-            settings.columns,
-            unit=settings.unit,
-            day_first=settings.day_first,
-            decimal=settings.decimal,
-        )
-        for path in dict.fromkeys(paths)
-    }
+    read = {path: price_file(path, settings) for path in dict.fromkeys(paths)}
     notes += dict.fromkeys(note for prices in read.values() for note in prices.attrs["notes"])
     return read[paths[0]], read[paths[-1]]
 
 
 def read_series(scenario: Scenario, feeder: Feeder) -> Series:
-    """The zone is the scenario's, or else that of the first file that has one."""
+    """The zone is the scenario's, or else that of the first file or profile that has one."""
     notes: list[str] = []
     settings = scenario.prices
     day_ahead, real_time = read_lmps(settings, notes)
     shapes = None
     if scenario.grid.load_shapes != BUILT_IN:
-        shapes = read_shapes(
+        shapes = timed_file(
+            read_shapes,
             scenario.grid.load_shapes,
-            settings.timezone,
-            day_first=settings.day_first,
-            decimal=settings.decimal,
+            settings,
+            "grid.load_shapes_sheet",
+            scenario.grid.load_shapes_sheet,
+            unit=scenario.grid.load_shapes_unit,
+            names={name.lower() for name in texts(feeder.net.load, "name")},
         )
         notes += shapes.attrs["notes"]
 
@@ -69,20 +65,49 @@ def read_series(scenario: Scenario, feeder: Feeder) -> Series:
     zone = zone_named(settings.timezone) if settings.timezone else zone
     weekday = scenario.warmup_days % 7  # of the results, if the warm-up starts on a Monday
     date = scenario.date or A_MONDAY + datetime.timedelta(weekday if weekday < 5 else 0)
-    if files and not scenario.date:
-        date = max(_first_whole_day(each, zone) for each in files)
-        notes.append(f"No date is set, so the results start on the first whole day: {date}.")
+    if zone is None and not files and feeder.profiles.zone:
+        zone = zone_named(feeder.profiles.zone)
+        notes.append(f"The clocks change as in the feeder's profiles, which fit the zone {zone}.")
+    # Loads that a dated file gives may peak on any day.
+    has_dated_loads = any(each is shapes for each in files)
+    if not scenario.date:
+        spans = [_whole_days(each, zone) for each in files]
+        peak = None if has_dated_loads else _peak_date(feeder, scenario.days, spans, notes)
+        if files and not peak:
+            date = max(first for first, _ in spans)
+            notes.append(f"No date is set, so the results start on the first whole day: {date}.")
+        date = peak or date
     clock = Clock(date, scenario.days, scenario.warmup_days, zone)
 
     tariff = scenario.charging.tariff
-    rates = None if tariff is None else hourly_prices(tariff, notes)
+    rates = None if tariff is None else hourly_prices(tariff_of(scenario.charging), notes)
     return Series(clock, Market(clock, day_ahead, real_time, rates), shapes, notes)
 
 
-def _first_whole_day(
-    series: pd.Series | pd.DataFrame, zone: datetime.tzinfo | None
-) -> datetime.date:
-    start = covered_span(series)[0]
-    local = start.tz_convert(zone).tz_localize(None) if start.tz else start
-    day: datetime.date = local.ceil("D").date()
-    return day
+def _whole_days(series: pd.Series | pd.DataFrame, zone: datetime.tzinfo | None) -> Span:
+    start, end = (
+        time.tz_convert(zone).tz_localize(None) if time.tz else time
+        for time in covered_span(series)
+    )
+    return start.ceil("D").date(), end.date() - datetime.timedelta(1)
+
+
+def _peak_date(
+    feeder: Feeder, days: int, spans: list[Span], notes: list[str]
+) -> datetime.date | None:
+    """Where the feeder's own profiles start the run, within the days that all the files cover."""
+    if not feeder.profiles:
+        return None
+    among = None
+    if spans:
+        firsts, lasts = zip(*spans, strict=True)
+        among = day_numbers(pd.date_range(max(firsts), min(lasts)))
+    date = feeder.profiles.peak_date(days, among)
+    if date is None:
+        return None
+    why = "the day of" if days == 1 else "so as to take in"
+    why += " the feeder's peak load" + (" within the prices' dates" if spans else "")
+    if str(date) == feeder.net.get("date"):
+        why = "as did the run that stored this feeder"
+    notes.append(f"No date is set, so the results start on {date}, {why}.")
+    return date

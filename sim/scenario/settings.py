@@ -134,11 +134,25 @@ class FleetSettings(Section):
 class GridSettings(Section):
     """The feeder and its OPF."""
 
-    feeder: str = key("rbts4", '"rbts4", a pandapower network by name, or a JSON or MATPOWER file')
+    feeder: str = key(
+        "rbts4", '"rbts4", a pandapower network by name, or a JSON, .xlsx or MATPOWER file'
+    )
     engine: Literal["fast", "pandapower"] = key("fast", "What solves the OPF")
     load_scale: float = key(1.0, "Factor on the general load", ge=0, le=1000)
-    load_shapes: str = key(BUILT_IN, '"built-in", or a table of load factors by time or by hour')
     load_shapes_sheet: str | None = key(None, "Its sheet, if that is a workbook")
+    load_shapes: str = key(
+        BUILT_IN, 'A table by time or by hour, or "built-in", which yields to a net\'s own profiles'
+    )
+    load_shapes_unit: Literal["factor", "W", "kW", "MW", "Wh", "kWh", "MWh"] | None = key(
+        None, "Of the columns that name no unit. Unset: what the title says, or factors"
+    )
+    chargers: Literal["stations", "customers"] = key(
+        "stations", "Whose bus slow charging loads: the area's station's, or each customer's own"
+    )
+    household_peak_kw: float = key(
+        2.0, "Of each household in a load that states no count of them", "kW", ge=0.1, le=1000
+    )
+    house_max_kw: float = key(10.0, "Up to this peak, such a load is one household", "kW", ge=0)
     enforce_limits: bool = key(True, "False runs plain power flows, and records the violations")
     min_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 0.95", "pu", gt=0, le=2)
     max_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 1.05", "pu", gt=0, le=2)
@@ -312,7 +326,7 @@ class Scenario(Section):
     warmup_days: int = key(0, "Run first, and left out of the results", "days", ge=0, le=MAX_DAYS)
     date: datetime.date | None = key(
         None,
-        "First day to take from price and load files. Unset: their first whole day",
+        "First day to take from files. Unset: the peak of a net's profiles, or the first whole day",
         ge=datetime.date(1900, 1, 1),
         le=datetime.date(2200, 1, 1),
     )

@@ -5,10 +5,13 @@ import json
 from contextlib import suppress
 
 import numpy as np
+import openpyxl
 import pandapower as pp
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pandapower.control import ContinuousTapControl, DiscreteTapControl
 from scipy.io import savemat
 
 from gridlane.grids import InputError, read_feeder
@@ -183,11 +186,88 @@ def test_the_saved_feeder_gives_the_same_run(tmp_path, name, bid_mw):
     assert step(read_feeder(path), bid_mw).dlmp.tolist() == step(net, bid_mw).dlmp.tolist()
 
 
-def test_controllers_are_left_out_with_a_note(tmp_path):
-    net = read_feeder("example_simple")
-    pp.control.ContinuousTapControl(net, 0, 1.0)
-    net = read_feeder(saved(tmp_path, "net.json", pp.to_json(net)))
-    assert "controllers are not run" in Feeder(net).notes[0]
+def through(form, net, folder):
+    """The net as it is read back from a file of this form."""
+    if form == "live":
+        return net
+    path = folder / f"net.{form}"
+    (pp.to_json if form == "json" else pp.to_excel)(net, str(path))
+    return read_feeder(path)
+
+
+@pytest.mark.parametrize("name", ["mv_oberrhein", "power_system_test_case_jsons/case9"])
+def test_json_is_read_as_pandapower_reads_it(name):
+    path = f"{pp.pp_dir}/networks/{name}.json"
+    net = read_feeder(path)
+    for table, rows in pp.from_json(path).items():
+        if isinstance(rows, pd.DataFrame) and len(rows):
+            pd.testing.assert_frame_equal(net[table], rows, check_exact=True)
+
+
+@pytest.mark.parametrize("form", ["live", "json", "xlsx"])
+@pytest.mark.parametrize(
+    ("control", "row"),
+    [
+        (lambda net: DiscreteTapControl(net, 0, 0.98, 1.02), [0, 1, 0.98, 1.02, False]),
+        (lambda net: ContinuousTapControl(net, [0], 1.01), [0, 1, 1.01, 1.01, True]),
+        (
+            lambda net: DiscreteTapControl.from_tap_step_percent(net, 0, 1.0),
+            [0, 1, 0.9865, 1.0135, False],
+        ),
+        (
+            lambda net: net.update(trafo=net.trafo.assign(autoTap=1, autoTapSetp=1.0)),
+            [0, 1, 0.9865, 1.0135, False],
+        ),
+    ],
+)
+def test_tap_control_becomes_a_table_that_is_stored(tmp_path, village, form, control, row):
+    village.trafo["tap_changer_type"] = None
+    control(village)
+    net = Feeder(through(form, village, tmp_path)).net
+    assert net["tap_control"].values.tolist() == [pytest.approx(row)]
+    assert net.trafo["tap_changer_type"][0] == "Ratio"
+    again = Feeder(read_feeder(saved(tmp_path, "stored.json", net_json(net)))).net
+    pd.testing.assert_frame_equal(again["tap_control"], net["tap_control"])
+
+
+def test_other_controllers_are_named_and_never_imported(tmp_path, village):
+    DiscreteTapControl(village, 0, 0.98, 1.02, in_service=False)
+    DiscreteTapControl(village, 0, 0.98, 1.02, side="hv")
+    ContinuousTapControl(village, 0, 1.0)
+    text = pp.to_json(village).replace("pandapower.control.controller.trafo.Continuous", "mine.")
+    feeder = Feeder(read_feeder(saved(tmp_path, "net.json", text)))
+    assert feeder.notes[:2] == [
+        "These controllers are not run: 1 ContinuousTapControl.",
+        "The tap control of trafo 0 is not run: a supply or a generator holds that voltage.",
+    ]
+    assert feeder.net["tap_control"].empty
+
+
+def test_a_workbook_gives_the_same_step(tmp_path, village):
+    village.bus["name"] = ["NA", "007", None, "End"]
+    village.bus.loc[0, "geo"] = '{"coordinates": [1.0, 2.0], "type": "Point"}'
+    net = through("xlsx", village, tmp_path)
+    assert net.bus["name"].tolist() == ["NA", "007", None, "End"]
+    assert json.loads(net.bus["geo"][0])["coordinates"] == [1, 2]
+    assert step(net, 0.01).dlmp == pytest.approx(step(village, 0.01).dlmp, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("sheet", "heading", "cell", "message"),
+    [
+        ("bus", "geo", '{"_module": "fractions", "_class": "Fraction"}', "the class fractions"),
+        ("load", "in_service", "off?", "in_service of load 0 is neither true nor false"),
+        ("load", "p_mw", "0,04", "load 0 has no valid p_mw"),
+        ("line", "in_service", "FALSE", "bus 2 is islanded"),
+    ],
+)
+def test_a_workbooks_cells_are_checked(tmp_path, village, sheet, heading, cell, message):
+    pp.to_excel(village, str(path := tmp_path / "net.xlsx"))
+    book = openpyxl.load_workbook(path)
+    book[sheet].cell(2, 1 + [each.value for each in book[sheet][1]].index(heading), cell)
+    book.save(path)
+    with pytest.raises(InputError, match=message):
+        Feeder(read_feeder(path))
 
 
 @pytest.mark.parametrize("is_nested", [True, False])

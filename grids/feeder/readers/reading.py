@@ -15,15 +15,24 @@ from .matlab import mat_fields, script_fields
 from .matpower import case_net
 from .net_json import json_net
 from .rbts import rbts4
+from .workbook import workbook_net
 
 MAX_BYTES = 200_000_000
 
 
 def read_feeder(path: str | Path) -> pp.pandapowerNet:
-    """A pandapower net from pandapower JSON, from MATPOWER `.m` or `.mat`, or by name.
+    """A pandapower net from a file, or by name. No file is ever executed.
 
-    A name is "rbts4" or that of a function in `pandapower.networks`, such as "case33bw".
-    No file is ever executed.
+    Args:
+        path: pandapower's JSON or `.xlsx`, or a MATPOWER `.m` or `.mat`. Or a name: "rbts4" or
+            that of a function in `pandapower.networks`, such as "case33bw".
+
+    Returns:
+        The net. A file's tap controllers are in its table `tap_control`, and the time series of
+        its controllers among its `profiles`.
+
+    Raises:
+        InputError: The file cannot be read, or names a class that is no part of a net.
     """
     if path == "rbts4":
         return copy.deepcopy(_rbts4())
@@ -33,16 +42,23 @@ def read_feeder(path: str | Path) -> pp.pandapowerNet:
     data = read_bytes(file, MAX_BYTES)
     notes: list[str] = []
     is_mat = data.startswith(b"MATLAB ") or file.suffix.lower() == ".mat"
-    text = "" if is_mat else decode(file, data, notes)
+    is_workbook = data.startswith(b"PK\x03\x04")
+    if file.suffix.lower() in (".p", ".pkl", ".pickle") and data.startswith(b"\x80"):
+        raise InputError(
+            f"{file} is a pickle, which can run code. Save it with pandapower.to_json."
+        )
+    text = "" if is_mat or is_workbook else decode(file, data, notes)
     with about(file):
-        if is_mat:
+        if is_workbook:
+            net = workbook_net(data, notes)
+        elif is_mat:
             net = case_net(mat_fields(data, MAX_BYTES), notes)
         elif text.lstrip().startswith("{") or file.suffix.lower() == ".json":
             net = json_net(text, notes)
         elif file.suffix.lower() == ".m" or "baseMVA" in text:
             net = case_net(script_fields(text), notes)
         else:
-            raise InputError("it is neither pandapower JSON nor a MATPOWER case.")
+            raise InputError("it is neither a pandapower net nor a MATPOWER case.")
     if notes:
         net["notes"] = notes
     return net
