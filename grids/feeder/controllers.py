@@ -72,6 +72,9 @@ def absorb_controllers(net: pp.pandapowerNet, controllers: Any, notes: list[str]
 def settle_taps(net: pp.pandapowerNet, notes: list[str]) -> None:
     """Leave in `net["tap_control"]` one row for each transformer that can hold a voltage."""
     table = _tap_table([*_stated_taps(net), *_auto_taps(net)]).drop_duplicates("trafo")
+    if table.empty:
+        net["tap_control"] = table
+        return
     is_known = table["trafo"].isin(net.trafo.index) & table["bus"].isin(net.bus.index)
     if not is_known.all():
         trafo, bus = table[~is_known][["trafo", "bus"]].iloc[0]

@@ -29,16 +29,18 @@ def listed(names: Sequence[str], most: int = NAMED) -> str:
 
 def column(table: pd.DataFrame, name: str, default: float) -> pd.Series:
     """A column of numbers, with `default` wherever it is absent."""
-    values = table[name] if name in table else pd.Series(np.nan, table.index)
-    return pd.to_numeric(values, errors="coerce").astype(float).fillna(float(default))
+    if name not in table:
+        return pd.Series(float(default), table.index)
+    values = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    return pd.Series(np.where(np.isnan(values), default, values), table.index, name=name)
 
 
 def texts(table: pd.DataFrame, name: str) -> pd.Series:
     """A column as trimmed text, which is empty wherever it is absent."""
     if name not in table:
         return pd.Series("", table.index, object)
-    cells = table[name].astype(object)
-    return cells.where(cells.notna(), "").astype(str).str.strip()
+    cells = table[name].to_numpy(object, na_value="")
+    return pd.Series([str(cell).strip() for cell in cells], table.index, object)
 
 
 def set_mva(table: pd.DataFrame) -> Complexes:
@@ -48,8 +50,9 @@ def set_mva(table: pd.DataFrame) -> Complexes:
 
 
 def in_service(net: pp.pandapowerNet, table: str) -> pd.DataFrame:
-    """The rows of a table that are in service."""
+    """The rows of a table that are in service. They may be the table itself."""
     rows = net.get(table)
     if not isinstance(rows, pd.DataFrame):
         return pd.DataFrame()
-    return rows[rows["in_service"].astype(bool)] if "in_service" in rows else rows
+    is_on = rows["in_service"].to_numpy(bool) if "in_service" in rows else np.True_
+    return rows if is_on.all() else rows[is_on]

@@ -2,10 +2,11 @@
 
 import datetime
 import math
-import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 from ..common.arrays import Bools, Floats, Ints
 from ..common.errors import InputError
@@ -23,7 +24,6 @@ ZONES = (
     "America/New_York",
     "Australia/Sydney",
 )
-DOTTED = re.compile(r"^(\d\d)\.(\d\d)\.(\d{4})", re.MULTILINE)
 
 
 def wall_times(cells: pd.Series) -> pd.DatetimeIndex:
@@ -34,13 +34,10 @@ def wall_times(cells: pd.Series) -> pd.DatetimeIndex:
         times = pd.DatetimeIndex(pd.to_datetime(cells.where(cells > LEAST_EPOCH_MS), unit="ms"))
     else:
         # pandas reads ISO 8601 ten times as fast as any other format.
-        iso = [
-            f"{text[6:10]}-{text[3:5]}-{text[:2]}{text[10:19]}" if DOTTED.match(text) else text
-            for text in map(str, cells)
-        ]
-        if len(iso) and len(iso[0]) > 16:
-            iso = [re.sub(r"(?<=:\d\d)(\.\d+)?(Z|[-+]\d\d:?\d\d)$", "", text) for text in iso]
-        times = pd.DatetimeIndex(pd.to_datetime(iso, format="ISO8601", errors="coerce"))
+        iso = pa.array(cells.astype(str), pa.string())
+        iso = compute.replace_substring_regex(iso, r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1")
+        iso = compute.replace_substring_regex(iso, r"(:\d\d)(Z|[-+]\d\d:?\d\d)$", r"\1")
+        times = pd.DatetimeIndex(pd.to_datetime(iso.to_pandas(), format="ISO8601", errors="coerce"))
     if times.hasnans:
         raise InputError(
             f"{cells[times.isna()].iloc[0]!r} is no time. Write it as 2016-01-31 23:45."

@@ -1,16 +1,20 @@
 """pandapower's JSON. Its own loader imports whatever a file names, so we build only tables."""
 
+import copy
 import json
 import math
 import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from ...common.errors import InputError
 from ..controllers import Saved, absorb_controllers
@@ -60,9 +64,16 @@ def refusing_damage() -> Iterator[None]:
         raise InputError(f"it is no net as pandapower saves one: {str(error)[:200]}") from None
 
 
+def empty_net() -> pp.pandapowerNet:
+    return copy.deepcopy(_empty_net())
+
+
+_empty_net = cache(pp.create_empty_network)  # a copy is ten times quicker than a new net
+
+
 def assembled(parts: Mapping[str, Any], notes: list[str]) -> pp.pandapowerNet:
     """A net of these tables and values, in the format of the installed pandapower."""
-    net = pp.create_empty_network(add_stdtypes="std_types" not in parts)
+    net = empty_net()
     for name, part in parts.items():
         if isinstance(net.get(name), pd.DataFrame) and not isinstance(part, pd.DataFrame):
             if not isinstance(part, dict):
@@ -121,20 +132,39 @@ def typed(cells: pd.Series, dtype: str) -> pd.Series:
 
 def net_json(net: pp.pandapowerNet) -> str:
     """As `pandapower.to_json`, but with every digit, so that it gives the same run."""
-    saved = json.loads(pp.to_json(net))
+    heads, profiles = copy.copy(net), net.get("profiles", {})
+    tables = {name: part for name, part in net.items() if _is_plain(part) and name[0] != "_"}
+    heads.update({name: table.iloc[:0] for name, table in tables.items()})
+    if profiles:
+        heads["profiles"] = {k: t.iloc[:0] if _is_plain(t) else t for k, t in profiles.items()}
+    saved = json.loads(pp.to_json(heads))
     parts = saved["_object"]
-    tables = [(net[name], entry) for name, entry in parts.items()]
-    tables += [(net["profiles"][name], entry) for name, entry in parts.get("profiles", {}).items()]
-    for table, entry in tables:
-        if isinstance(table, pd.DataFrame) and len(table) and entry.get("orient") == "split":
-            content = json.loads(entry["_object"])
-            for k, (_, cells) in enumerate(table.items()):
-                if cells.dtype.kind in "fO":
-                    for row, value in zip(content["data"], cells.tolist(), strict=True):
-                        if isinstance(value, float) and math.isfinite(value):
-                            row[k] = value
-            entry["_object"] = json.dumps(content, separators=(",", ":"))
+    for name, table in tables.items():
+        parts[name]["_object"] = _split_json(table)
+    for name, table in profiles.items():
+        if _is_plain(table):
+            parts["profiles"][name]["_object"] = _split_json(table)
     return json.dumps(saved, indent=2)
+
+
+def _is_plain(part: Any) -> bool:
+    """Whether it is a table with numbered rows, and with no objects or datetimes."""
+    if not isinstance(part, pd.DataFrame) or part.empty or "object" in part:
+        return False
+    has_times = any(dtype.kind == "M" for dtype in part.dtypes)
+    return part.index.dtype.kind == "i" and part.columns.nlevels == 1 and not has_times
+
+
+def _split_json(table: pd.DataFrame) -> str:
+    cells = table.to_numpy(object, copy=True)
+    cells[pd.isna(cells)] = None
+    cells[(cells == math.inf) | (cells == -math.inf)] = None
+    content = {"columns": table.columns, "index": table.index, "data": cells}
+    return json.dumps(
+        content,
+        separators=(",", ":"),
+        default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value),
+    )
 
 
 def _class_of(entry: Mapping[str, Any]) -> str:
@@ -154,18 +184,40 @@ def _by_columns(content: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _frame(entry: Mapping[str, Any], keeps_objects: bool) -> pd.DataFrame:
-    content = _content(entry)
     if entry.get("orient") != "split":
-        return _by_columns(built(content, keeps_objects=keeps_objects))
+        return _by_columns(built(_content(entry), keeps_objects=keeps_objects))
+    dtypes = entry["dtype"] if isinstance(entry.get("dtype"), dict) else {}
+    if set(dtypes.values()) == {"object", "float64"} and dtypes.get("time") == "object":
+        with suppress(pa.ArrowException, TypeError, ValueError):
+            return _profile_frame(entry["_object"])
+    content = _content(entry)
     index = pd.Index(content["index"], None if content["index"] else np.int64)
+    if not content["data"]:
+        kinds = {k: dtypes.get(k, "") for k in content["columns"]}
+        empty = {k: pd.array([], t if DTYPE.fullmatch(t) else object) for k, t in kinds.items()}
+        return pd.DataFrame(empty, index)
     rows = pd.DataFrame(content["data"], index, content["columns"], object)
-    dtypes = entry.get("dtype")
     columns = {}
     for name, cells in rows.items():
-        cells = typed(cells, str(dtypes.get(name, "")) if isinstance(dtypes, dict) else "")
-        if cells.dtype == object and {dict, list} & set(map(type, cells)):
+        cells = typed(cells, str(dtypes.get(name, "")))
+        if cells.dtype == object and {dict, list} & set(map(type, cells.to_numpy())):
             cells = cells.map(lambda cell: built(cell, keeps_objects=keeps_objects))
             if name == "geo":
                 cells = cells.map(lambda geo: json.dumps(geo) if isinstance(geo, dict) else geo)
         columns[name] = cells.array
     return pd.DataFrame(columns, index).rename_axis(entry.get("index_name"))
+
+
+def _profile_frame(text: str) -> pd.DataFrame:
+    """Rows of a time and numbers are CSV but for their brackets, and so are read far faster."""
+    head, _, rows = text.partition(',"data":[[')
+    content = json.loads(head + "}")
+    if not (rows.startswith('"') and rows.endswith("]]}")) or "\\" in rows:
+        raise ValueError("not such rows")
+    types = dict.fromkeys(content["columns"], pa.float64()) | {"time": pa.string()}
+    table = csv.read_csv(
+        pa.BufferReader(rows[:-3].replace("],[", "\n").encode()),
+        csv.ReadOptions(use_threads=False, column_names=content["columns"]),
+        convert_options=csv.ConvertOptions(column_types=types),
+    )
+    return table.to_pandas(use_threads=False).set_axis(content["index"])

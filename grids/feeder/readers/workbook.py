@@ -9,7 +9,7 @@ import pandapower as pp
 import pandas as pd
 
 from ...common.errors import InputError
-from .net_json import assembled, built, refusing_damage, typed
+from .net_json import assembled, built, empty_net, refusing_damage, typed
 
 MAX_CELLS = 20_000_000
 SWITCH_WORDS = {
@@ -25,7 +25,7 @@ def workbook_net(data: bytes, notes: list[str]) -> pp.pandapowerNet:
         sheets = _sheets(data)
         if "bus" not in sheets:
             raise InputError("it is a workbook, but no pandapower net: it has no sheet named bus.")
-        empty = pp.create_empty_network()
+        empty = empty_net()
         dtypes = {
             (name, heading): str(dtype)
             for name, table in empty.items()
