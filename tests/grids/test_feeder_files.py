@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import random
 from contextlib import suppress
 
 import numpy as np
@@ -293,6 +294,19 @@ def test_a_foreign_class_is_refused(tmp_path, is_nested):
 def test_a_file_of_another_kind_is_refused(tmp_path, name, text, message):
     with pytest.raises(InputError, match=rf"{name}.*{message}"):
         read_feeder(saved(tmp_path, name, text))
+
+
+def test_a_named_net_is_always_the_same(monkeypatch):
+    def drawn():
+        return random.random()
+
+    drawn.__module__ = "pandapower.networks.kerber_networks"
+    monkeypatch.setattr("pandapower.networks.create_kerber_dorfnetz", drawn)
+    state = random.getstate()
+    first = read_feeder("create_kerber_dorfnetz")
+    assert random.getstate() == state
+    random.random()
+    assert read_feeder("create_kerber_dorfnetz") == first
 
 
 def test_an_unknown_name_gets_a_hint():

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import random
 import warnings
 from collections.abc import Callable
 from functools import cache, partial
@@ -85,6 +86,12 @@ def _named_net(name: str) -> pp.pandapowerNet:
     if name not in makers:
         hint = did_you_mean(name, ["rbts4", *makers])
         raise InputError(f"{name!r} is neither a file nor a built-in feeder. {hint}")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of pandapower's own old files
-        return makers[name]()
+    # Some Kerber nets draw their house cables from Python's own generator, and take no other.
+    state = random.getstate()
+    random.seed(0)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # of pandapower's own old files
+            return makers[name]()
+    finally:
+        random.setstate(state)
