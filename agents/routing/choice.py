@@ -96,7 +96,8 @@ def goal_kwh(onward_kwh: float, min_kwh: float, target_kwh: float, max_kwh: floa
 def posted_waits_h(ahead: Ints, work_h: Floats, chargers: Ints) -> Floats:
     """A newcomer starts once all but (chargers - 1) of the vehicles ahead have finished."""
     must_finish = np.maximum(ahead - chargers + 1, 0)
-    return must_finish * work_h / (np.maximum(ahead, 1) * chargers)
+    wait_h: Floats = must_finish * work_h / (np.maximum(ahead, 1) * chargers)
+    return wait_h
 
 
 @jit
