@@ -15,7 +15,18 @@ from .fleet import Fleet
 
 
 class Aggregator(mesa.Agent):  # type: ignore[misc]
-    """Controls the parked vehicles of its stations."""
+    """Controls the parked vehicles of its stations' areas. Name a subclass in `agents.aggregator`.
+
+    Its `step()` is called at the start of each step.
+
+    Args:
+        model: The co-simulation.
+        fleet: The vehicles' numbers.
+        name: Its name in the results.
+        stations: The indices of its stations.
+        strategy: What decides the vehicles' power.
+        rng: For the strategy's draws.
+    """
 
     def __init__(
         self,
@@ -34,11 +45,32 @@ class Aggregator(mesa.Agent):  # type: ignore[misc]
         self._rng = rng
 
     def coordinate(self, planned_kw: Floats, load_kw: Floats, load_weight: float) -> Floats:
-        """The smoothed plans of its own stations, from the plans of all."""
+        """The smoothed plans of its own stations, from the plans of all.
+
+        Args:
+            planned_kw: The day-ahead plans, by station and step.
+            load_kw: The feeder's general load, by step.
+            load_weight: How much the whole load counts, beside each station's own.
+
+        Returns:
+            kW by its own station and step.
+        """
         return coordinate(planned_kw[self.stations], load_kw, load_weight)
 
     def decide(self, flexible: Ints, site: Site, step: int) -> Floats:
-        """The kW that its strategy gives the `flexible` vehicles of one station in this step."""
+        """The kW that its strategy gives the `flexible` vehicles of one site in this step.
+
+        Args:
+            flexible: The indices of the vehicles that can wait.
+            site: The prices and limits of their station or customer, from now on.
+            step: The step, counted from the start of the warm-up.
+
+        Returns:
+            kW for each of `flexible`; a negative value discharges.
+
+        Raises:
+            InfeasibleError: If the strategy asks for what cannot be done.
+        """
         fleet = self._fleet
         battery_kwh = fleet.battery_kwh[flexible]
         zeros = np.zeros(len(flexible))

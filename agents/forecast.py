@@ -1,72 +1,104 @@
-"""What each station would draw in one travel scenario, with no limit and no queue."""
+"""The charging that some trips would lead to, with no limit and no queue."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..grids.common.arrays import Bools, Floats, Ints, jit
 from ..grids.common.steps import STEP_H
 from ..grids.roads.network import Roads
-from .charging.strategy import Strategy
-from .fleet import SLACK_KWH, Fleet
+from .fleet import AREA_STATION, SLACK_KWH, Fleet
+from .plugging import plug_in_chance
 from .routing.choice import cheapest_stations
 from .travel.long_distance import LongTrips
 from .travel.trips import Trips, Whereabouts
 
-AT_ONCE, CHEAPEST, SPREAD = range(3)
+UNDECIDED = -1  # whether a vehicle that is still on its way will plug in
 
 
-def habit_of(strategy: Strategy) -> int:
-    """How a strategy places a vehicle's charging in its stay, when nothing holds it back."""
-    if strategy.follows_price:
-        return CHEAPEST
-    return SPREAD if strategy.spreads_out else AT_ONCE
+class Stays(NamedTuple):
+    """Stays at a charger. Steps count from the start of the forecast."""
+
+    vehicle: Ints
+    point: Ints  # of connection; -1 off the feeder
+    arrive_step: Ints
+    leave_step: Ints
+    is_fast: Bools  # it charges at once and at full power, whatever the strategy
+    battery_kwh: Floats  # on arrival
+    energy_kwh: Floats  # what the battery gains
+    max_kw: Floats
 
 
-def routine_load_kw(
+class Standing(NamedTuple):
+    """By routine vehicle: where it is parked or is heading, and with how much charge."""
+
+    whereabouts: Whereabouts
+    battery_kwh: Floats
+    goal_kwh: Floats  # of this stay
+    plugged: Ints  # 1, 0 or UNDECIDED
+
+
+def routine_stays(
     fleet: Fleet,
-    roads: Roads,
-    start: Whereabouts,
+    node_point: Ints,
+    start: Standing,
     trips: Trips,
     day: slice,
-    habit: Ints,
-    by_price: Ints,
-    price_set: Ints,
-) -> Floats:
-    """Routine vehicles' load by station and step of `day`.
+    weather_factor: Floats,
+    rng: np.random.Generator,
+) -> tuple[Stays, Standing]:
+    """The stays of routine vehicles up to the end of `day`, and how each begins its last one.
 
-    `habit` is by station. `by_price[price_set[vehicle], station]` lists the steps from the day's
-    start, cheapest first, at the prices that this vehicle plans on.
+    `node_point` gives each road node's station as a point of connection. `weather_factor`, on
+    consumption, is by step from the day's start. No stay lasts beyond its last step.
     """
-    energy_kwh = np.zeros((len(habit), day.stop - day.start))
-    kwh_per_kw = STEP_H * fleet.efficiency
-    _charge_routine(
-        energy_kwh,
-        (np.maximum(start.step - day.start, 0), roads.node_station[start.node], fleet.battery_kwh),
-        (trips.offsets, trips.depart_step - day.start, trips.arrive_step - day.start),
-        (roads.node_station[trips.destination], trips.route_km),
-        (fleet.has_charger, fleet.slow_kw * kwh_per_kw, fleet.fast_kw * kwh_per_kw),
-        (fleet.kwh_per_km, fleet.min_kwh, fleet.low_kwh, fleet.target_kwh),
-        (habit, by_price, price_set),
+    where = start.whereabouts
+    room = (3 if fleet.fast_when_parked else 2) * len(trips.place)
+    stays = Stays._make(
+        [*np.empty((4, room), np.int64), np.empty(room, bool), *np.empty((3, room))]
     )
-    return energy_kwh / kwh_per_kw
+    step = np.maximum(where.step - day.start, 0)
+    end = Standing(
+        Whereabouts(step, where.place.copy(), where.node.copy()),
+        start.battery_kwh.copy(),
+        start.goal_kwh.copy(),
+        start.plugged.copy(),
+    )
+    found = _follow_trips(
+        stays,
+        end,
+        (trips.offsets, trips.depart_step - day.start, trips.arrive_step - day.start),
+        (trips.place, trips.destination, trips.route_km, trips.km),
+        (fleet.access, fleet.charger_point, node_point),
+        (fleet.slow_kw, fleet.fast_kw, fleet.discharge_kw, fleet.mild_kwh_per_km),
+        (fleet.min_kwh, fleet.low_kwh, fleet.reserve_kwh, fleet.must_plug_kwh, fleet.target_kwh),
+        (day.stop - day.start, STEP_H * fleet.efficiency, fleet.fast_when_parked, weather_factor),
+        rng,
+    )
+    end.whereabouts.step[:] += day.start
+    return Stays._make(column[:found] for column in stays), end
 
 
-def long_distance_load_kw(
+def long_distance_stays(
     fleet: Fleet,
     roads: Roads,
+    station_point: Ints,
     trips: LongTrips,
     depart_step: Ints,
     price_per_mwh: Floats,
+    weather_factor: Floats,
     steps: int,
     time_value_per_h: float,
-) -> Floats:
-    """Long-distance vehicles' load by scenario, station and step.
+) -> Stays:
+    """The one stop of each long trip, at the station that is cheapest for it.
 
-    `trips` holds one trip for each of these vehicles in each scenario, scenario by scenario.
+    `trips` holds one trip for each long-distance vehicle in each scenario, scenario by scenario.
+    `price_per_mwh` is by station and step, and a day has `steps`.
     """
     rows = np.flatnonzero(fleet.long_distance)
-    scenarios = len(depart_step) // len(rows)
-    vehicle = np.tile(rows, scenarios)
-    battery_kwh, kwh_per_km = fleet.battery_kwh[vehicle], fleet.kwh_per_km[vehicle]
+    vehicle = np.tile(rows, len(depart_step) // len(rows))
+    battery_kwh, fast_kw = fleet.battery_kwh[vehicle], fleet.fast_kw[vehicle]
+    kwh_per_km = fleet.mild_kwh_per_km[vehicle] * weather_factor[depart_step]
     station = cheapest_stations(
         roads,
         trips.origin,
@@ -76,7 +108,7 @@ def long_distance_load_kw(
         fleet.min_kwh[vehicle],
         fleet.target_kwh[vehicle],
         kwh_per_km,
-        fleet.fast_kw[vehicle],
+        fast_kw,
         price_per_mwh,
         float(price_per_mwh[:, :steps].mean()),
         time_value_per_h,
@@ -85,85 +117,97 @@ def long_distance_load_kw(
     route = trips.origin, roads.station_node[station]
     arrive_step = depart_step + np.ceil(roads.time_h[route] / STEP_H - 1e-6).astype(np.int64)
     left_kwh = battery_kwh - roads.distance_km[route] * kwh_per_km
-    need_kwh = fleet.target_kwh[vehicle] - np.maximum(left_kwh, fleet.min_kwh[vehicle])
-
-    stations = len(price_per_mwh)
-    energy_kwh = np.zeros((scenarios * stations, steps))
-    row = np.repeat(np.arange(scenarios), len(rows)) * stations + station
-    kwh_per_kw = STEP_H * fleet.efficiency
-    _charge_stops(energy_kwh, row, arrive_step, need_kwh, fleet.fast_kw[vehicle] * kwh_per_kw)
-    return energy_kwh.reshape(scenarios, stations, steps) / kwh_per_kw
+    left_kwh = np.maximum(left_kwh, fleet.min_kwh[vehicle])
+    need_kwh = np.maximum(fleet.target_kwh[vehicle] - left_kwh, 0.0)
+    charge_steps = np.ceil(need_kwh / (fast_kw * STEP_H * fleet.efficiency)).astype(np.int64)
+    times = arrive_step, arrive_step + charge_steps
+    is_fast = np.ones(len(vehicle), bool)
+    return Stays(vehicle, station_point[station], *times, is_fast, left_kwh, need_kwh, fast_kw)
 
 
 @jit
-def _charge_routine(
-    energy_kwh: Floats,
-    start: tuple[Ints, Ints, Floats],
+def _follow_trips(
+    stays: Stays,
+    standing: Standing,
     times: tuple[Ints, Ints, Ints],
-    routes: tuple[Ints, Floats],
-    chargers: tuple[Bools, Floats, Floats],
-    batteries: tuple[Floats, Floats, Floats, Floats],
-    plans: tuple[Ints, Ints, Ints],
-) -> None:
-    start_step, start_station, start_kwh = start
+    routes: tuple[Ints, Ints, Floats, Floats],
+    chargers: tuple[Floats, Ints, Ints],
+    ratings: tuple[Floats, Floats, Floats, Floats],
+    levels: tuple[Floats, Floats, Floats, Floats, Floats],
+    terms: tuple[int, float, bool, Floats],
+    rng: np.random.Generator,
+) -> int:
+    """Fill `stays`, move `standing` on to each vehicle's last stay, and return the rows filled."""
     offsets, depart_step, arrive_step = times
-    end_station, route_km = routes
-    has_charger, slow_kwh, fast_kwh = chargers  # in one step
-    kwh_per_km, min_kwh, low_kwh, target_kwh = batteries
-    habit, by_price, price_set = plans
-    steps = energy_kwh.shape[1]
+    end_place, end_node, route_km, whole_km = routes
+    access, charger_point, node_point = chargers
+    slow_kw, fast_kw, discharge_kw, kwh_per_km = ratings
+    min_kwh, low_kwh, reserve_kwh, must_plug_kwh, target_kwh = levels
+    steps, kwh_per_kw, fast_when_parked, weather_factor = terms
+    where, row = standing.whereabouts, 0
 
-    for v in range(len(start_step)):
-        step, station, battery_kwh = start_step[v], start_station[v], start_kwh[v]
-        reserve_kwh = min_kwh[v] if has_charger[v] else max(min_kwh[v], low_kwh[v])
+    for v in range(len(where.step)):
+        step, place, node = where.step[v], where.place[v], where.node[v]
+        battery_kwh, goal_kwh = standing.battery_kwh[v], standing.goal_kwh[v]
+        plugged, since_step = standing.plugged[v], step
+        slow_kwh, fast_kwh = slow_kw[v] * kwh_per_kw, fast_kw[v] * kwh_per_kw
         for trip in range(offsets[v], offsets[v + 1]):
-            if step >= steps:
-                break
-            leave = min(depart_step[trip], by_price.shape[2])
-            need_kwh = target_kwh[v] - battery_kwh
-            if has_charger[v] and need_kwh > SLACK_KWH:
-                is_low = battery_kwh < low_kwh[v]
-                while is_low and step < leave and need_kwh > slow_kwh[v] * (leave - step):
-                    boost_kwh = min(need_kwh, fast_kwh[v])
-                    _fill(energy_kwh, station, step, boost_kwh, fast_kwh[v])
+            if plugged == UNDECIDED:
+                # The draws never depend on the charge, so that runs compare like with like.
+                luck = rng.random() if must_plug_kwh[v] < np.inf else 0.0
+                is_there = access[v, place] >= 1 or rng.random() < access[v, place]
+                chance = plug_in_chance(battery_kwh, must_plug_kwh[v], target_kwh[v])
+                plugged, goal_kwh = int(is_there and luck < chance), target_kwh[v]
+            leave = min(depart_step[trip], len(weather_factor))
+            need_kwh = max(goal_kwh - battery_kwh, 0.0)
+            point = charger_point[v, place]
+            point = node_point[node] if point == AREA_STATION else point
+            if plugged and fast_when_parked and battery_kwh < low_kwh[v]:
+                first, before_kwh = step, battery_kwh
+                while step < leave and need_kwh > slow_kwh * (leave - step):
+                    boost_kwh = min(need_kwh, fast_kwh)
                     need_kwh, battery_kwh = need_kwh - boost_kwh, battery_kwh + boost_kwh
                     step += 1
-                most_kwh = slow_kwh[v] * (leave - step)
-                battery_kwh += min(need_kwh, most_kwh)
-                if need_kwh >= most_kwh or habit[station] == AT_ONCE:
-                    _fill(energy_kwh, station, step, min(need_kwh, most_kwh), slow_kwh[v])
-                elif habit[station] == SPREAD:
-                    _fill(energy_kwh, station, step, need_kwh, need_kwh / (leave - step))
-                else:
-                    for rank in range(by_price.shape[2]):
-                        cheap = by_price[price_set[v], station, rank]
-                        if step <= cheap < leave:
-                            if cheap < steps:
-                                energy_kwh[station, cheap] += min(need_kwh, slow_kwh[v])
-                            need_kwh -= slow_kwh[v]
-                            if need_kwh <= 0:
-                                break
-            trip_kwh = route_km[trip] * kwh_per_km[v]
-            if trip_kwh > 0 and battery_kwh - trip_kwh < reserve_kwh:
+                if step > first:
+                    amounts = before_kwh, battery_kwh - before_kwh, fast_kw[v]
+                    row = _add(stays, row, (v, point, first, step), True, amounts)
+            gain_kwh = min(need_kwh, slow_kwh * max(leave - step, 0)) if plugged else 0.0
+            if gain_kwh > SLACK_KWH or (plugged and discharge_kw[v] > 0 and leave > step):
+                amounts = battery_kwh, gain_kwh, slow_kw[v]
+                row = _add(stays, row, (v, point, step, leave), False, amounts)
+            if depart_step[trip] >= steps:
+                break
+
+            battery_kwh += gain_kwh
+            per_km = kwh_per_km[v] * weather_factor[leave]
+            route_kwh, trip_kwh = route_km[trip] * per_km, whole_km[trip] * per_km
+            # What even a full battery could not cover is charged off the map.
+            due_kwh = trip_kwh if trip_kwh <= target_kwh[v] - reserve_kwh[v] else route_kwh
+            if due_kwh > 0 and battery_kwh - due_kwh < reserve_kwh[v]:
                 # A fast charge on the way is forecast in the area where the trip starts.
-                _fill(energy_kwh, station, leave, target_kwh[v] - battery_kwh, fast_kwh[v])
-                battery_kwh = max(battery_kwh, target_kwh[v])
-            battery_kwh = max(battery_kwh - trip_kwh, min_kwh[v])
-            step, station = arrive_step[trip], end_station[trip]
+                need_kwh = max(target_kwh[v] - battery_kwh, 0.0)
+                stop = v, node_point[node], leave, leave + int(np.ceil(need_kwh / fast_kwh))
+                row = _add(stays, row, stop, True, (battery_kwh, need_kwh, fast_kw[v]))
+                battery_kwh += need_kwh
+            floor_kwh = max(min(battery_kwh - route_kwh, reserve_kwh[v]), min_kwh[v])
+            battery_kwh = max(battery_kwh - trip_kwh, floor_kwh)
+            step, place, node = arrive_step[trip], end_place[trip], end_node[trip]
+            plugged, since_step = UNDECIDED, step
+        where.step[v], where.place[v], where.node[v] = since_step, place, node
+        standing.battery_kwh[v], standing.goal_kwh[v] = battery_kwh, goal_kwh
+        standing.plugged[v] = plugged
+    return row
 
 
 @jit
-def _charge_stops(
-    energy_kwh: Floats, row: Ints, arrive_step: Ints, need_kwh: Floats, step_kwh: Floats
-) -> None:
-    for stop in range(len(row)):
-        _fill(energy_kwh, row[stop], arrive_step[stop], need_kwh[stop], step_kwh[stop])
-
-
-@jit
-def _fill(energy_kwh: Floats, row: int, step: int, need_kwh: float, step_kwh: float) -> None:
-    """Charge `step_kwh` in each step from `step` on, until the need is met or the day ends."""
-    while need_kwh > SLACK_KWH and step < energy_kwh.shape[1]:
-        energy_kwh[row, step] += min(need_kwh, step_kwh)
-        need_kwh -= step_kwh
-        step += 1
+def _add(
+    stays: Stays,
+    row: int,
+    whose: tuple[int, int, int, int],
+    is_fast: bool,
+    amounts: tuple[float, float, float],
+) -> int:
+    stays.vehicle[row], stays.point[row], stays.arrive_step[row], stays.leave_step[row] = whose
+    stays.battery_kwh[row], stays.energy_kwh[row], stays.max_kw[row] = amounts
+    stays.is_fast[row] = is_fast
+    return row + 1

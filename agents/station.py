@@ -5,12 +5,23 @@ from collections import deque
 import mesa
 import numpy as np
 
-from ..grids.common.arrays import Floats, Ints
-from .fleet import BOOSTED, SLOW, STOPPED, Fleet
+from ..grids.common.arrays import Ints
+from .curtailment import take_back
+from .fleet import BOOSTED, STOPPED, Fleet
 
 
 class Station(mesa.Agent):  # type: ignore[misc]
-    """A load on one bus of the feeder."""
+    """A load on one bus of the feeder. Name a subclass in `agents.station`.
+
+    Its `step()` is called at the start of each step, and may change `open` and `fast_chargers`.
+
+    Args:
+        model: The co-simulation.
+        fleet: The vehicles' numbers.
+        index: Its place in `model.stations`.
+        name: Its name in the results.
+        fast_chargers: How many it has.
+    """
 
     def __init__(
         self, model: mesa.Model, fleet: Fleet, index: int, name: str, fast_chargers: int
@@ -24,26 +35,24 @@ class Station(mesa.Agent):  # type: ignore[misc]
         self._fleet = fleet
 
     def hand_out_chargers(self, in_use: int, short_of_time: Ints) -> None:
-        """Give free fast chargers to the queue, and then to parked vehicles, in the order given."""
-        free = self.fast_chargers - in_use if self.open else 0
+        """Give free fast chargers to the queue, and then to parked vehicles, in the order given.
+
+        Args:
+            in_use: The fast chargers that are taken.
+            short_of_time: The indices of parked vehicles that would like one.
+        """
+        free = max(self.fast_chargers - in_use, 0) if self.open else 0
         while free and self.queue:
             self._fleet.plug[self.queue.popleft()] = STOPPED
             free -= 1
         self._fleet.plug[short_of_time[:free]] = BOOSTED
 
     def curtail(self, plugged: Ints, cleared_kw: float, step: int) -> None:
-        """Bring the power of the `plugged` vehicles to what the OPF cleared."""
-        power_kw = self._fleet.power_kw
-        excess_kw = power_kw[plugged].sum() - cleared_kw
-        if excess_kw > 0:
-            charging = plugged[power_kw[plugged] > 0]
-            # Ties go against slow chargers, which have the rest of a stay to catch up.
-            keys = self._fleet.plug[charging] != SLOW, self._fleet.priority(charging, step)
-            lowest_first = charging[np.lexsort(keys)]
-            power_kw[lowest_first] -= _take_in_order(power_kw[lowest_first], excess_kw)
-        elif len(giving := plugged[power_kw[plugged] < 0]):
-            power_kw[giving] *= max(1 - excess_kw / power_kw[giving].sum(), 0.0)
+        """Bring the power at its bus to what the OPF cleared, the lowest priority first.
 
-
-def _take_in_order(amounts: Floats, total: float) -> Floats:
-    return np.clip(total - (np.cumsum(amounts) - amounts), 0.0, amounts)
+        Args:
+            plugged: The indices of the vehicles on its bus.
+            cleared_kw: What they may draw together.
+            step: The step, counted from the start of the warm-up.
+        """
+        take_back(self._fleet, plugged, np.zeros_like(plugged), np.array([cleared_kw]), step)

@@ -2,6 +2,7 @@
 
 import mesa
 
+from ..grids.common.steps import STEP_H
 from .fleet import Fleet
 from .routing.choice import ChargeRequest, RoutingPolicy, StationBoard
 from .travel.chain import STATES
@@ -10,7 +11,14 @@ from .travel.chain import STATES
 class Vehicle(mesa.Agent):  # type: ignore[misc]
     """One electric vehicle, woken when something happens to it.
 
-    To change how drivers behave, override its methods and give the subclass to `CoSimulation`.
+    To change how drivers behave, override its methods and name the subclass in `agents.vehicle`.
+    If the subclass has a `step()`, that is called at the start of each step.
+
+    Args:
+        model: The co-simulation.
+        fleet: The numbers of all vehicles.
+        index: Its place in `model.vehicles`.
+        policy: What picks its stations.
     """
 
     def __init__(self, model: mesa.Model, fleet: Fleet, index: int, policy: RoutingPolicy) -> None:
@@ -21,6 +29,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
     @property
     def kind(self) -> str:
+        """Either "routine" or "long_distance"."""
         return "long_distance" if self._fleet.long_distance[self.index] else "routine"
 
     @property
@@ -30,7 +39,23 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
 
     @property
     def soc(self) -> float:
+        """Its state of charge, from 0 to 1."""
         return float(self._fleet.battery_kwh[self.index] / self._fleet.capacity_kwh[self.index])
+
+    @property
+    def capacity_kwh(self) -> float:
+        """The size of its battery."""
+        return float(self._fleet.capacity_kwh[self.index])
+
+    @property
+    def power_kw(self) -> float:
+        """What it drew in the last step; negative if it discharged."""
+        return float(self._fleet.power_kw[self.index])
+
+    @property
+    def stay_h(self) -> float:
+        """While it is parked: the hours until it leaves."""
+        return float(self._fleet.leave_step[self.index] - self.model.now) * STEP_H
 
     @property
     def target_soc(self) -> float:
@@ -49,8 +74,32 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
         """Called when it starts a trip."""
 
     def on_arrive(self) -> None:
-        """Called when it has parked, just before it plugs in."""
+        """Called when it has parked, before it is asked whether it plugs in."""
+
+    def plugs_in(self) -> bool:
+        """Whether it plugs in, asked when it has parked where it has a charger.
+
+        Returns:
+            By default, what `fleet.plug_in` says.
+        """
+        return bool(self._fleet.is_willing[self.index])
+
+    def wanted_soc(self) -> float:
+        """How full it wants to be when it leaves, asked when it plugs in.
+
+        Returns:
+            A state of charge from `fleet.min_soc` to `fleet.max_soc`. By default, `target_soc`.
+        """
+        return self.target_soc
 
     def choose_station(self, request: ChargeRequest, board: StationBoard) -> int:
-        """The index of the station at which it stops for a fast charge."""
+        """The index of the station at which it stops for a fast charge.
+
+        Args:
+            request: Its trip and its battery.
+            board: What the stations post.
+
+        Returns:
+            One that `station_options(request, board)` marks as reachable.
+        """
         return self._policy.choose(request, board)

@@ -46,13 +46,15 @@ def run(
 
 def init(
     path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
+    preset: Annotated[str | None, typer.Option(help="paper, the default, or planning.")] = None,
     changes: Set = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
 ) -> None:
     """Write a commented scenario to start from."""
     from ..sim.scenario.file import read_scenario, scenario_toml
 
-    text = scenario_toml(read_scenario(None, changes or ()))
+    overrides = [f"preset={preset}"] if preset else []
+    text = scenario_toml(read_scenario(None, [*overrides, *(changes or ())]), pin_defaults=False)
     try:
         with path.open("w" if force else "x", encoding="utf-8") as file:
             file.write(text)

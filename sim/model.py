@@ -1,7 +1,10 @@
 """The co-simulation, as a Mesa model."""
 
 from collections.abc import Generator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any, Self
 
 import mesa
 import numpy as np
@@ -10,24 +13,18 @@ from ..agents.aggregator import Aggregator
 from ..agents.charging.registry import make_strategy
 from ..agents.dso import Dso
 from ..agents.station import Station
-from ..agents.travel.chain import H
-from ..agents.travel.itinerary import Itinerary
-from ..agents.travel.long_distance import draw_long_trips
-from ..agents.travel.trips import Travel
 from ..agents.vehicle import Vehicle
+from ..grids.common.errors import InputError
 from .results.recorder import Recorder
 from .results.results import Results
 from .results.summary import Summary
-from .scenario.file import as_scenario
+from .scenario.file import as_scenario, override, toml_value
 from .scenario.population import draw_fleet
 from .scenario.randomness import stream
 from .scenario.settings import Scenario
 from .scenario.world import World
-from .stages.day_ahead import DayAhead, DayPlan
-from .stages.driving import Driving
-from .stages.ledger import Ledger
-from .stages.posting import Posting
-from .stages.real_time import Dispatch
+from .stages.cycle import Cycle, Outcome
+from .stages.day_ahead import DayPlan
 from .stages.stops import Decision
 
 
@@ -35,49 +32,112 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
     """Vehicles, stations, aggregators and a DSO on one clock.
 
     `step()` runs one real-time step of 15 minutes, after the day-ahead stage if it is midnight.
-    `running` turns false after the last. `vehicle_class` is a subclass of `Vehicle`.
+    `running` turns false after the last. `datacollector` takes the feeder's main figures after
+    each step; replace it with your own, and call its `collect` as in any Mesa model.
+
+    Args:
+        scenario: The settings, or their file. None is the reference case.
+        vehicle_class: A subclass of `Vehicle`, in place of `agents.vehicle`.
+        seed: In place of the scenario's.
+        rng: The same, under the name that Mesa's `batch_run` may give it.
+        **changes: Keys to change, such as `{"fleet.routine": 500}`, as `batch_run` passes them.
+
+    Raises:
+        InputError: If a setting or a file cannot be used.
     """
+
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+    _reused: tuple[World, int, DayPlan | None] | None = None
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        model: Self = object.__new__(cls)
+        model._arguments = args, kwargs  # `again` builds a subclass as its user did
+        return model
 
     def __init__(
         self,
         scenario: Scenario | str | Path | None = None,
         *,
-        vehicle_class: type[Vehicle] = Vehicle,
+        vehicle_class: type[Vehicle] | None = None,
+        seed: int | None = None,
+        rng: int | None = None,
+        **changes: Any,
     ) -> None:
-        world = World(as_scenario(scenario))
-        self._begin(world, world.scenario.seed, vehicle_class, None)
+        if self._reused:
+            world, seed, first_plan = self._reused
+        else:
+            if seed is not None or rng is not None:
+                changes["seed"] = rng if seed is None else seed
+            texts = (f"{name}={toml_value(value)}" for name, value in changes.items())
+            world = World(override(as_scenario(scenario), *texts))
+            seed, first_plan = world.scenario.seed, None
+        super().__init__(rng=seed)
+        self.world = world  # `scenario` is taken by Mesa
+        self.now = 0  # steps run, the warm-up included
+        self._seed_of_run, self._has_moved = seed, False
+        self._add_agents(vehicle_class or world.agent_classes.vehicle)
+        agents = self.vehicles, self.stations, self.aggregators, self.dso
+        self._cycle = Cycle(world, self.fleet, *agents, seed, first_plan)
+        self.recorder = Recorder(world, self.fleet, self._cycle)
+        self.latest: Outcome | None = None  # of the last step
+        self.datacollector = self._own_collector = mesa.DataCollector(_REPORTERS)
 
     def step(self) -> None:
-        """Run one real-time step, in which each vehicle makes its own choices."""
+        """Run one real-time step, in which each vehicle makes its own choices.
+
+        Raises:
+            RuntimeError: If the run has ended.
+        """
         if not self.running:
             raise RuntimeError("the run has ended; `results()` gives what it found")
-        moves = self._step()
-        try:
-            decision = next(moves)
-            while True:
-                station = decision.vehicle.choose_station(decision.request, decision.board)
-                decision = moves.send(station)
-        except StopIteration:
-            pass
+        if not self._has_moved:
+            moves = self._cycle.move(self.now)
+            with suppress(StopIteration):
+                decision = next(moves)
+                while True:
+                    station = decision.vehicle.choose_station(decision.request, decision.board)
+                    decision = moves.send(station)
+        self._has_moved = False
+        self.latest = self._cycle.charge(self.now)
+        if self.now >= self.world.clock.first_step:
+            self.recorder.record(self.latest)
+        self.now += 1
+        if self.datacollector is self._own_collector:
+            self.datacollector.collect(self)
+        if self.now == self.world.clock.end_step:
+            self.close()
 
     def results(self) -> Results:
         """The results of the steps that have run, the warm-up left out."""
         tables, summary = self.recorder.tables(), Summary(self.world, self._seed_of_run)
         summary.add(tables)
-        return summary.results(tables, self.recorder.roadside_charges)
+        return summary.results(tables, self.recorder)
 
     def choices(self) -> Generator[Decision, int, None]:
-        """Run the remaining steps, pausing at each choice of a station. `send` the answer."""
-        while self.running:
-            yield from self._step()
+        """Run the remaining steps, pausing at each choice of a station. `send` the answer.
 
-    def again(self, seed: int) -> "CoSimulation":
+        `step()` is called once the choices of a step are made, so a subclass's own runs too.
+        """
+        while self.running:
+            yield from self._cycle.move(self.now)
+            self._has_moved = True
+            self.step()
+
+    def again(self, seed: int) -> Self:
         """A new run with other vehicles and travel, which keeps this one's first day-ahead plan.
 
         It reads no file and forecasts nothing anew, so it suits episodes of training.
+
+        Args:
+            seed: Of the new run.
+
+        Returns:
+            A model of the same class, made with the same arguments.
         """
-        model = object.__new__(type(self))
-        model._begin(self.world, seed, self._vehicle_class, self._first_plan)
+        args, kwargs = self._arguments
+        model = type(self).__new__(type(self), *args, **kwargs)
+        model._reused = self.world, seed, self._cycle.first_plan
+        type(self).__init__(model, *args, **kwargs)
         return model
 
     def close(self) -> None:
@@ -86,112 +146,50 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
         # Mesa 3.3 keeps every model alive in a table on the Agent class.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
-    def _begin(
-        self, world: World, seed: int, vehicle_class: type[Vehicle], first_plan: DayPlan | None
-    ) -> None:
-        super().__init__(rng=seed)
-        self.world = world  # `scenario` is taken by Mesa
-        self.now = 0  # steps run, the warm-up included
-        self._seed_of_run, self._vehicle_class, self._first_plan = seed, vehicle_class, first_plan
-        self._days_begun = 0
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        """Remove an agent of your own. Mesa calls this from `agent.remove()`.
+
+        Args:
+            agent: The one to remove.
+
+        Raises:
+            InputError: If it takes part in a run that has not ended.
+        """
+        if self.running and isinstance(agent, Vehicle | Station | Aggregator | Dso):
+            raise InputError(
+                f"a {type(agent).__name__} cannot be removed during a run, as the day's plan and "
+                "the accounts count on it. Close a station with an event, or use a smaller fleet."
+            )
+        super().deregister_agent(agent)
+
+    def _add_agents(self, vehicle_class: type[Vehicle]) -> None:
+        world, seed, classes = self.world, self._seed_of_run, self.world.agent_classes
         scenario = world.scenario
         self.fleet = fleet = draw_fleet(
             scenario.fleet, world.models, scenario.charging.efficiency, stream(seed, "fleet")
         )
         world.check_range(fleet)
-
+        world.points.connect(fleet, stream(seed, "customers"))
         self.vehicles = [vehicle_class(self, fleet, i, world.policy) for i in range(len(fleet))]
         self.stations = [
-            Station(self, fleet, index, name, world.fast_chargers)
+            classes.station(self, fleet, index, name, world.fast_chargers)
             for index, name in enumerate(world.station_names)
         ]
         self.aggregators = [
-            Aggregator(self, fleet, name, own, make_strategy(strategy), stream(seed, "strategy", i))
+            classes.aggregator(
+                self, fleet, name, own, make_strategy(strategy), stream(seed, "strategy", i)
+            )
             for i, (name, own, strategy) in enumerate(world.aggregators)
         ]
-        self.dso = Dso(self, world.engine_without)
+        self.dso = classes.dso(self, world.engine_without)
 
-        self._ledger = Ledger(fleet)
-        self._posting = Posting(world)
-        self._dispatch = Dispatch(fleet, self.stations, self.aggregators)
-        self._place_vehicles()
-        self.recorder = Recorder(world, fleet, self._ledger, self._driving.stops)
 
-    def _place_vehicles(self) -> None:
-        world, fleet, seed = self.world, self.fleet, self._seed_of_run
-        settings, rng = world.scenario.fleet, stream(seed, "places")
-        self._travel = Travel(world.travel_model, world.town, settings.routine, rng)
-        start = self._travel.start(bool(world.clock.weekend[0]), rng)
-        long_trips = draw_long_trips(world.highway, settings.long_distance, rng)
-        fleet.state[:] = np.append(start.place, np.full(settings.long_distance, H))
-        fleet.node[:] = np.append(start.node, long_trips.origin)
-        self._itinerary = Itinerary(self._travel, start, long_trips, stream(seed, "travel"))
-        self._driving = Driving(
-            fleet,
-            self.vehicles,
-            self.stations,
-            world.traffic(len(fleet)),
-            self._itinerary,
-            self._ledger,
-        )
+def _reported(name: str, model: CoSimulation) -> float:
+    assert model.latest
+    opf = model.latest.opf
+    if name == "min_voltage_pu":
+        return float(np.fmin.reduce(opf.vm_pu))
+    return float(opf.point_mw.sum() if name == "ev_mw" else opf.import_mw)
 
-    def _start_day(self, day: int) -> None:
-        world, clock, seed = self.world, self.world.clock, self._seed_of_run
-        steps = clock.day(day)
-        long_trips = draw_long_trips(
-            world.highway, world.scenario.fleet.long_distance, stream(seed, "long_distance", day)
-        )
-        long_depart_step = steps.start + clock.steps_at(long_trips.depart_quarter, day)
-        self._itinerary.add_day(steps, clock.calendar_from(day), long_depart_step)
-        self._driving.start_day(steps)
-        if day == 0:
-            self._driving.plug_in_where_parked(np.arange(len(self.fleet)), 0)
-        elif day == clock.warmup_days:
-            self._ledger.restart(steps.start)
-            self._driving.stops.forget()
 
-        self._demands = world.demands(day)
-        plan = self._first_plan if day == 0 else None
-        if plan is None:
-            start = self._driving.whereabouts(steps.start)
-            stage = DayAhead(world, self.fleet, self._travel, start, day, seed)
-            plan = stage.plan(self.aggregators, self.dso, self._demands)
-        if day == 0:
-            self._first_plan = plan
-        self._posting.start_day(day, plan)
-        if day >= clock.warmup_days:
-            self.recorder.start_day(day, plan)
-        self._days_begun += 1
-
-    def _apply_outages(self, step: int) -> None:
-        world = self.world
-        if (outages := world.events.starting_at(step - world.clock.first_step)) is not None:
-            for station in self.stations:
-                station.open = station.name not in outages.stations
-            self.dso.out_of_service = outages.branches
-            self._driving.set_roads(world.town_without(outages.roads))
-
-    def _step(self) -> Generator[Decision, int, None]:
-        clock, step = self.world.clock, self.now
-        if step == clock.day_start[self._days_begun]:
-            self._start_day(self._days_begun)
-        self._apply_outages(step)
-
-        self._posting.start_step(step)
-        is_open = np.array([station.open for station in self.stations])
-        self._driving.stops.post(self._posting.board(is_open))
-        yield from self._driving.start_step(step)
-
-        bid_kw = self._dispatch.bid(step, self._posting.site)
-        lmp = float(self.world.market.real_time[step])
-        demand = self._demands[step - clock.day_start[self._days_begun - 1]]
-        opf = self.dso.clear(demand, bid_kw, lmp)
-        self._dispatch.settle(bid_kw, opf.point_mw * 1000, step)
-        self._ledger.charge(self._posting.settle(opf.point_dlmp, lmp))
-        driven_km = self._driving.advance(clock.quarter[step] / 4)
-
-        if step >= clock.first_step:
-            self.recorder.record(opf, demand, bid_kw, self._dispatch, driven_km)
-        self.now += 1
-        if self.now == clock.end_step:
-            self.close()
+_REPORTERS = {name: partial(_reported, name) for name in ("ev_mw", "import_mw", "min_voltage_pu")}

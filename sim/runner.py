@@ -54,7 +54,7 @@ def run_to_folder(
             summary.add(tables)
             for name in list(tables):
                 writer.append(name, tables.pop(name))
-        results = summary.results({}, model.recorder.roadside_charges)
+        results = summary.results({}, model.recorder)
         writer.finish(results)
     return results
 
@@ -65,7 +65,7 @@ def summarize(scenario: Scenario) -> Results:
     summary = Summary(model.world, scenario.seed)
     for _ in _days(model, None):
         summary.add(model.recorder.tables(take=True))
-    return summary.results({"system": summary.system()}, model.recorder.roadside_charges)
+    return summary.results({"system": summary.system()}, model.recorder)
 
 
 def _days(model: CoSimulation, progress: Progress | None) -> Iterator[None]:

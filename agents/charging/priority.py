@@ -23,6 +23,7 @@ class Priority(Strategy):
     """
 
     follows_price = True
+    each_alone = True
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
         most_kw, needed = needs(sessions, site)

@@ -17,6 +17,7 @@ class Asap(Strategy):
     """Every vehicle charges at full power from its arrival."""
 
     heeds_limit = False
+    each_alone = True
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
         return usable_kw(sessions, site)
@@ -27,6 +28,7 @@ class Random(Strategy):
 
     heeds_limit = False
     spreads_out = True
+    each_alone = True
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
         # Taking each step with the chance needed / left makes every set of steps equally likely.
@@ -41,6 +43,7 @@ class Cheapest(Strategy):
 
     heeds_limit = False
     follows_price = True
+    each_alone = True
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
         return due_now_kw(sessions, site, *needs(sessions, site))
@@ -49,6 +52,8 @@ class Cheapest(Strategy):
 class Edf(Strategy):
     """Earliest deadline first: the vehicle that leaves first is served first."""
 
+    each_alone = True
+
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
         order = by_rank(sessions, sessions.departure_step)
         return fill(usable_kw(sessions, site), order, site.room_now_kw, False)
@@ -56,6 +61,8 @@ class Edf(Strategy):
 
 class Llf(Strategy):
     """Least laxity first: the vehicle with the least time to spare is served first."""
+
+    each_alone = True
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
         power_kw, needed = needs(sessions, site)

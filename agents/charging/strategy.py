@@ -16,6 +16,8 @@ class Strategy(ABC):
     heeds_limit: ClassVar[bool] = True
     follows_price: ClassVar[bool] = False  # tells the day-ahead stage how to forecast it
     spreads_out: ClassVar[bool] = False  # likewise: over the whole stay, not from its start
+    # With no limit, a vehicle's power depends on no other vehicle, so customers can share a call.
+    each_alone: ClassVar[bool] = False
 
     @abstractmethod
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:

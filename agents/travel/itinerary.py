@@ -16,19 +16,25 @@ TRIP = np.dtype(
         ("place", np.int64),
         ("route_km", np.float64),  # the part that is driven on the map
         ("km", np.float64),  # the whole length
+        ("luck", np.float64, 2),  # draws for finding a charger at its end, and for plugging in
     ]
 )
 NEVER = np.iinfo(np.int64).max // 2
 
 
 class Itinerary:
-    """The draws depend on the generator alone, never on what charging has done to the day."""
+    """The draws depend on the generators alone, never on what charging has done to the day."""
 
     def __init__(
-        self, travel: Travel, start: Whereabouts, long_trips: LongTrips, rng: np.random.Generator
+        self,
+        travel: Travel,
+        start: Whereabouts,
+        long_trips: LongTrips,
+        rng: np.random.Generator,
+        luck_rng: np.random.Generator,
     ) -> None:
         self._travel = travel
-        self._rng = rng
+        self._rng, self._luck_rng = rng, luck_rng
         self._drawn_to = start  # where the last drawn trip of each routine vehicle ends
         self._last_depart = np.full(len(start.step), -1)
         self._ends = long_trips.origin, long_trips.destination
@@ -75,6 +81,7 @@ class Itinerary:
         trips["place"] = drawn.place
         trips["route_km"] = drawn.route_km
         trips["km"] = drawn.km
+        trips["luck"] = self._luck_rng.random((len(trips), 2))
 
         # A vehicle that stays put all day already has its next trip.
         wanted = self._last_depart < day.stop

@@ -16,7 +16,8 @@ def page(results: Results) -> Page:
     if summary["cases"] == 2:
         changes = results.differences.set_index("metric")["difference"]
         headline += [
-            Fact(f"{name}: change", changes[k], unit) for k, (name, unit) in METRICS.items()
+            Fact(f"{METRICS[key][0]}: change", change, METRICS[key][1])
+            for key, change in changes.dropna().items()
         ]
     differences = estimates(
         "differences",
@@ -37,7 +38,8 @@ def estimates(key: str, title: str, text: str, rows: pd.DataFrame, *, first: int
 
     The charts give each case's number, counted from `first`, as the names may be long.
     """
-    by_metric = {name: rows[rows["metric"] == name] for name in METRICS}
+    known = rows.dropna(subset="mean")["metric"].unique()
+    by_metric = {name: rows[rows["metric"] == name] for name in METRICS if name in known}
     titles = {name: "{} ({})".format(*METRICS[name]) for name in METRICS}
     charts = {
         f"{key}_{name}": _intervals(each, titles[name], first) for name, each in by_metric.items()

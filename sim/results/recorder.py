@@ -1,25 +1,23 @@
 """Keeps what happens at each step, and turns it into the result tables."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...agents.fleet import QUEUED, UNPLUGGED, Fleet
+from ...agents.fleet import OFF_FEEDER, QUEUED, UNPLUGGED, Fleet
 from ...agents.travel.chain import STATES
 from ...grids.common.arrays import Floats
+from ...grids.common.steps import STEP_H
 from ...grids.feeder.engine import OpfResult
-from ...grids.feeder.network import Demand
 from ..scenario.world import World
+from ..stages.cycle import Cycle, Outcome
 from ..stages.day_ahead import DayPlan
-from ..stages.ledger import Ledger
-from ..stages.real_time import Dispatch
-from ..stages.stops import Decision, Stops
+from .customer_tables import CustomerTotals, charging_table
+from .stay_tables import KINDS, choice_table, session_table
 
 SAMPLE = 5_000  # vehicles in the `vehicles` table
-KINDS = ("routine", "long_distance")
 BUS_COLUMNS = (
     *("p_mw", "q_mvar", "vm_pu"),
     *("dlmp", "dlmp_energy", "dlmp_loss", "dlmp_congestion", "dlmp_voltage"),
@@ -30,10 +28,13 @@ Tables = dict[str, pd.DataFrame]
 
 @dataclass
 class _Day:
+    """The lists have an entry for each step."""
+
     number: int
     plan: DayPlan
     opf: list[OpfResult] = field(default_factory=list)
-    demand: list[Demand] = field(default_factory=list)
+    totals_mw: list[dict[str, float]] = field(default_factory=list)
+    points: list[dict[str, Floats]] = field(default_factory=list)
     stations: list[dict[str, Floats]] = field(default_factory=list)
     vehicles: list[dict[str, np.ndarray]] = field(default_factory=list)
 
@@ -41,66 +42,80 @@ class _Day:
 class Recorder:
     """A long run takes each day's tables as it ends, so that memory does not grow."""
 
-    def __init__(self, world: World, fleet: Fleet, ledger: Ledger, stops: Stops) -> None:
-        self._world, self._fleet, self._ledger, self._stops = world, fleet, ledger, stops
+    def __init__(self, world: World, fleet: Fleet, cycle: Cycle) -> None:
+        self._world, self._fleet, self._cycle = world, fleet, cycle
+        self._stops = cycle.driving.stops
         self._sample = np.linspace(0, len(fleet) - 1, min(len(fleet), SAMPLE)).astype(np.int64)
         self._days: list[_Day] = []
         self._sessions: list[np.ndarray] = []
+        self._customers = CustomerTotals(world, fleet) if world.points.at_customers else None
         self._now = world.clock.first_step
+        self.notes = cycle.start.travel.notes
 
     @property
     def roadside_charges(self) -> int:
         return self._stops.roadside_charges
 
-    def start_day(self, day: int, plan: DayPlan) -> None:
-        self._days.append(_Day(day, plan))
-
-    def record(
-        self, opf: OpfResult, demand: Demand, bid_kw: Floats, dispatch: Dispatch, driven_km: Floats
-    ) -> None:
-        fleet, day, rows = self._fleet, self._days[-1], self._sample
-        day.opf.append(opf)
-        day.demand.append(demand)
-        queued = dispatch.by_station(fleet.plug == QUEUED)
-        day.stations.append(
+    def record(self, outcome: Outcome) -> None:
+        fleet, cycle, rows = self._fleet, self._cycle, self._sample
+        if not self._days or self._days[-1].number != cycle.day:
+            self._days.append(_Day(cycle.day, cycle.plan))
+        day, dispatch = self._days[-1], cycle.dispatch
+        bid_kw, power_kw = outcome.bid_kw, dispatch.by_point(fleet.power_kw)
+        day.opf.append(outcome.opf)
+        day.totals_mw.append(
             {
-                "bid_kw": bid_kw,
-                "power_kw": dispatch.by_station(fleet.power_kw),
-                "flexible_kw": dispatch.flexible_kw(),
-                "plugged": dispatch.by_station(fleet.plug != UNPLUGGED) - queued,
-                "queued": queued,
+                "load_mw": outcome.demand.load_mw,
+                "ev_mw": power_kw.sum() / 1000,
+                "curtailed_mw": np.abs(bid_kw - power_kw).sum() / 1000,
+                "off_feeder_mw": fleet.power_kw[fleet.point == OFF_FEEDER].sum() / 1000,
+                "driving_mw": float(outcome.driven_km @ fleet.kwh_per_km) / STEP_H / 1000,
+                "storing_mw": outcome.stored_change_kwh / STEP_H / 1000,
             }
         )
+        day.points.append(
+            {"bid_kw": bid_kw, "power_kw": power_kw, "flexible_kw": dispatch.flexible_kw()}
+        )
+        queued = dispatch.by_station(fleet.plug == QUEUED)
+        plugged = dispatch.by_station(fleet.plug != UNPLUGGED) - queued
+        day.stations.append({"plugged": plugged, "queued": queued})
         day.vehicles.append(
             {
                 "state": fleet.state[rows].astype(np.int8),
                 "node": fleet.node[rows],
                 "soc": fleet.battery_kwh[rows] / fleet.capacity_kwh[rows],
                 "power_kw": fleet.power_kw[rows],
-                "driven_km": driven_km[rows],
+                "driven_km": outcome.driven_km[rows],
             }
         )
+        if self._customers:
+            self._customers.add_step(bid_kw, power_kw, outcome.opf.vm_pu)
         self._now += 1
 
     def tables(self, *, take: bool = False) -> Tables:
         """The tables of all that is recorded. With `take`, the recorder then forgets it.
 
-        Sessions and choices that are still open are listed too, unless a later call will take them.
+        What is still open or adds up over the run is given too, unless a later call will take it.
         """
         if not self._days:
             raise RuntimeError("there are no results until a step past the warm-up has run")
-        days = [self._day_tables(day) for day in self._days if day.opf]
+        world, fleet, ledger = self._world, self._fleet, self._cycle.ledger
+        days = [self._day_tables(day) for day in self._days]
         tables = {
             name: pd.concat([day[name] for day in days], ignore_index=True) for name in days[0]
         }
-        self._sessions.append(self._ledger.take_closed())
-        sessions, decisions = list(self._sessions), self._finished_choices()
-        if not take or self._now == self._world.clock.end_step:
-            still_open = self._ledger.still_open(self._now)
+        self._sessions.append(ledger.take_closed())
+        if self._customers:
+            self._customers.add_closed(self._sessions[-1])
+        sessions, decisions = list(self._sessions), list(self._stops.finished)
+        if not take or self._now == world.clock.end_step:
+            still_open = ledger.still_open(self._now)
             sessions.append(still_open)
             decisions += self._stops.unfinished(still_open)
-        tables["sessions"] = self._session_table(np.concatenate(sessions))
-        tables["choices"] = self._choice_table(decisions)
+            if self._customers:
+                tables["customers"] = self._customers.table(still_open)
+        tables["sessions"] = session_table(world, fleet, np.concatenate(sessions))
+        tables["choices"] = choice_table(world, fleet, decisions)
         if take:
             self._days, self._sessions, self._stops.finished = [], [], []
         return tables
@@ -117,7 +132,7 @@ class Recorder:
         buses = _rows(shown, bus=feeder.bus_index, name=feeder.bus_names)
         branches = _rows(shown, branch=feeder.branch_names)
         changes = day.plan.price_changes_per_mwh
-        return {
+        tables = {
             "system": self._system_table(day, steps),
             "buses": buses.assign(**{name: stacked(name) for name in BUS_COLUMNS}),
             "branches": branches.assign(
@@ -133,6 +148,10 @@ class Recorder:
                 }
             ),
         }
+        if world.points.at_customers:
+            power_kw = np.array([each["power_kw"] for each in day.points])
+            tables["charging"] = charging_table(world.points, shown, power_kw)
+        return tables
 
     def _system_table(self, day: _Day, steps: np.ndarray) -> pd.DataFrame:
         world, opfs = self._world, day.opf
@@ -142,11 +161,7 @@ class Recorder:
                 "time": world.clock.times[steps],
                 "lmp_day_ahead": world.market.day_ahead[steps],
                 "lmp": world.market.real_time[steps],
-                "load_mw": [demand.load_mw for demand in day.demand],
-                "ev_mw": [stations["power_kw"].sum() / 1000 for stations in day.stations],
-                "curtailed_mw": [
-                    np.abs(each["bid_kw"] - each["power_kw"]).sum() / 1000 for each in day.stations
-                ],
+                **{name: [each[name] for each in day.totals_mw] for name in day.totals_mw[0]},
                 "import_mw": [opf.import_mw for opf in opfs],
                 "losses_mw": [np.nansum(opf.loss_mw) for opf in opfs],
                 "shed_mw": [opf.shed_mw for opf in opfs],
@@ -165,24 +180,33 @@ class Recorder:
         )
 
     def _station_table(self, day: _Day, steps: np.ndarray) -> pd.DataFrame:
-        world, plan = self._world, day.plan
-        owner = {station: name for name, own, _ in world.aggregators for station in own}
+        """Powers are those of a station's whole area. Prices are those at its own bus."""
+        world, plan, points = self._world, day.plan, self._world.points
+        own = slice(0, points.first_customer)
+        owner = {station: name for name, stations, _ in world.aggregators for station in stations}
         table = _rows(
             steps,
             station=world.station_names,
-            bus=world.feeder.station_buses,
+            bus=points.bus[own],
             aggregator=[owner[station] for station in sorted(owner)],
         )
+        if (points.of_station == OFF_FEEDER).any():
+            table["bus"] = table["bus"].astype("Int64").mask(table["bus"] < 0)
+        no_limit_kw = np.full(plan.planned_kw[own].shape, np.inf)
         by_station = {
-            "planned_kw": plan.planned_kw,
-            "coordinated_kw": plan.coordinated_kw,
-            "limit_kw": plan.cleared.limit_kw,
-            "export_limit_kw": plan.cleared.export_limit_kw,
-            "dlmp_day_ahead": plan.cleared.dlmp,
+            "planned_kw": points.by_station(plan.planned_kw),
+            "coordinated_kw": points.by_station(plan.coordinated_kw),
+            "limit_kw": no_limit_kw if points.at_customers else plan.cleared.limit_kw,
+            "export_limit_kw": no_limit_kw if points.at_customers else plan.cleared.export_limit_kw,
+            "dlmp_day_ahead": plan.cleared.dlmp[own],
+            "dlmp": np.column_stack([opf.point_dlmp[own] for opf in day.opf]),
+            **{
+                name: points.by_station(np.column_stack([each[name] for each in day.points]))
+                for name in day.points[0]
+            },
         }
         table = table.assign(
             **{name: values[:, : len(steps)].T.ravel() for name, values in by_station.items()},
-            dlmp=np.concatenate([opf.point_dlmp for opf in day.opf]),
             **_joined(day.stations),
         )
         return table.astype({"plugged": np.int64, "queued": np.int64})
@@ -197,62 +221,6 @@ class Recorder:
         kind = pd.Categorical.from_codes(is_long.astype(np.int8), KINDS)
         return _rows(steps, vehicle=self._sample).assign(kind=kind, **columns)
 
-    def _session_table(self, sessions: np.ndarray) -> pd.DataFrame:
-        world, fleet = self._world, self._fleet
-        vehicle, parked = sessions["vehicle"], sessions["parked"]
-        capacity_kwh = fleet.capacity_kwh[vehicle]
-        moved_kwh = sessions["charged_kwh"] + sessions["discharged_kwh"]
-        return pd.DataFrame(
-            {
-                "vehicle": vehicle,
-                "kind": _texts(KINDS, fleet.long_distance[vehicle]),
-                "station": _texts(world.station_names, sessions["station"]),
-                "place": _texts([*STATES, "stop"], np.where(parked, sessions["place"], 4)),
-                "arrive_step": sessions["arrive_step"] - world.clock.first_step,
-                "depart_step": sessions["depart_step"] - world.clock.first_step,
-                "soc_in": sessions["battery_in_kwh"] / capacity_kwh,
-                "soc_out": sessions["battery_out_kwh"] / capacity_kwh,
-                "energy_kwh": sessions["charged_kwh"] - sessions["discharged_kwh"],
-                "discharged_kwh": sessions["discharged_kwh"],
-                "unserved_kwh": sessions["unserved_kwh"],
-                "cost": sessions["cost"],
-                "wear_cost": moved_kwh * world.scenario.charging.wear_per_kwh,
-                "wait_h": sessions["wait_h"],
-                "max_kw": np.where(
-                    sessions["fast"], fleet.fast_kw[vehicle], fleet.slow_kw[vehicle]
-                ),
-                "capacity_kwh": capacity_kwh,
-            }
-        )
-
-    def _finished_choices(self) -> list[Decision]:
-        """A stop that ended with the warm-up neither waited nor charged in the results."""
-        first_step = self._world.clock.first_step
-        return [
-            each
-            for each in self._stops.finished
-            if each.step >= first_step or each.wait_h or each.charge_kwh
-        ]
-
-    def _choice_table(self, decisions: list[Decision]) -> pd.DataFrame:
-        world = self._world
-        vehicle = np.array([decision.vehicle.index for decision in decisions], np.int64)
-        steps = np.array([decision.step for decision in decisions], np.int64)
-        outcomes = ("detour_km", "detour_h", "wait_h", "charge_kwh", "money", "cost")
-        return pd.DataFrame(
-            {
-                "step": steps - world.clock.first_step,
-                "vehicle": vehicle,
-                "kind": _texts(KINDS, self._fleet.long_distance[vehicle]),
-                "station": _texts(world.station_names, [each.station for each in decisions]),
-                **{
-                    name: np.array([getattr(each, name) for each in decisions], float)
-                    for name in outcomes
-                },
-                "finished": np.array([each.done for each in decisions], bool),
-            }
-        )
-
 
 def _rows(steps: np.ndarray, **labels: ArrayLike) -> pd.DataFrame:
     """One row for each step and each element of the label columns."""
@@ -264,7 +232,3 @@ def _rows(steps: np.ndarray, **labels: ArrayLike) -> pd.DataFrame:
 
 def _joined(records: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([each[name] for each in records]) for name in records[0]}
-
-
-def _texts(names: Iterable[str], codes: ArrayLike) -> np.ndarray:
-    return np.array(list(names), object)[np.asarray(codes, np.int64)]

@@ -10,11 +10,12 @@ from ...grids.common.steps import STEP_H
 from ..scenario.file import scenario_toml
 from ..scenario.world import World
 from .maps import map_tables
-from .recorder import Tables
+from .recorder import Recorder, Tables
 from .results import Results
 
 PAPER_KM_PER_KWH = 2.775
 LONG_WAIT_H = 1.0
+DAYS_TO_SETTLE = 7
 NAMED_STEPS = 12  # in a warning
 
 
@@ -36,6 +37,8 @@ class Summary:
             {
                 "stops": int((sessions["place"] == "stop").sum()),
                 "choices": len(choices),
+                "missed_targets": int((sessions["unserved_kwh"] > 0).sum()),
+                "off_feeder_cost": sessions["cost"][sessions["bus"].isna()].sum(),
                 "open_choices": int((~choices["finished"]).sum()),
                 "choice_cost": choices["cost"].sum(),
             }
@@ -46,13 +49,18 @@ class Summary:
         """The `system` table so far."""
         return pd.concat(self._system, ignore_index=True)
 
-    def results(self, tables: Tables, roadside_charges: int) -> Results:
+    def results(self, tables: Tables, recorder: Recorder) -> Results:
         """`tables` are those that have not been written to disk already."""
         world, system = self._world, self.system()
         figures = self._figures(system)
         summary = figures | {
-            "warnings": [*world.warnings, *_warnings(figures, system, roadside_charges)],
-            "notes": [*world.notes, *self._inflation_notes(), *self._open_stop_notes()],
+            "warnings": [*world.warnings, *_warnings(figures, system, recorder.roadside_charges)],
+            "notes": [
+                *world.notes,
+                *recorder.notes,
+                *self._inflation_notes(),
+                *self._open_stop_notes(),
+            ],
         }
         scenario = world.scenario.model_copy(update={"seed": self._seed})
         files = {
@@ -65,20 +73,27 @@ class Summary:
         world, totals = self._world, self._totals
         fleet = world.scenario.fleet
         statuses = system[["status", "status_day_ahead"]]
+        stored_change_mwh = system["storing_mw"].sum() * STEP_H
         figures = {
             "vehicles": fleet.vehicles,
             "days": world.scenario.days,
             "steps": len(system),
             "ev_energy_mwh": system["ev_mw"].sum() * STEP_H,
+            "off_feeder_mwh": system["off_feeder_mw"].sum() * STEP_H,
+            "driven_mwh": system["driving_mw"].sum() * STEP_H,
+            "stored_change_mwh": stored_change_mwh,
             "discharged_mwh": totals["discharged_kwh"] / 1000,
             "unserved_mwh": totals["unserved_kwh"] / 1000,
+            "missed_targets": totals["missed_targets"],
             "curtailed_mwh": system["curtailed_mw"].sum() * STEP_H,
             "spilled_mwh": system["spilled_mw"].sum() * STEP_H,
             "shed_mwh": system["shed_mw"].sum() * STEP_H,
             "losses_mwh": system["losses_mw"].sum() * STEP_H,
             "peak_mw": system["import_mw"].max(),
             "ev_peak_mw": system["ev_mw"].max(),
-            "ev_cost": totals["cost"],
+            "ev_cost": totals["cost"] - totals["off_feeder_cost"],
+            "off_feeder_cost": totals["off_feeder_cost"],
+            "stored_change_value": stored_change_mwh * self._stored_worth_per_mwh(system),
             "wear_cost": totals["wear_cost"],
             "min_voltage_pu": system["min_voltage_pu"].min(),
             "max_loading_percent": system["max_loading_percent"].max(),
@@ -93,6 +108,12 @@ class Summary:
             figures["price_change_per_mwh"] = self._price_change_per_mwh[-1]
         plain = {name: np.asarray(value).item() for name, value in figures.items()}
         return plain | {"voltage_limits_pu": list(world.feeder.voltage_limits_pu)}
+
+    def _stored_worth_per_mwh(self, system: pd.DataFrame) -> float:
+        """At the mean of the tariff or the LMP, which is the same whatever the strategy."""
+        world, tariff = self._world, self._world.market.tariff
+        price = system["lmp"] if tariff is None else tariff[world.clock.first_step + system["step"]]
+        return float(price.mean()) / world.scenario.charging.efficiency
 
     def _open_stop_notes(self) -> list[str]:
         totals = self._totals
@@ -111,10 +132,10 @@ class Summary:
                 "Vehicles go 2.775 km/kWh, which Cha et al. halved on purpose. That inflates the "
                 "load: a real figure is near 5.5 (fleet.km_per_kwh)."
             )
-        if not scenario.warmup_days:
+        if scenario.fleet.start == "drawn" and scenario.warmup_days < DAYS_TO_SETTLE:
             notes.append(
-                "Batteries start below their target, so the first day asks for far more energy "
-                "than later ones. For planning, set warmup_days."
+                "Batteries start below their target, so the first days ask for more energy than "
+                'later ones. For planning, set `fleet.start="settled"`.'
             )
         return notes
 

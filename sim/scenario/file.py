@@ -14,6 +14,7 @@ from ...agents.routing.registry import POLICIES
 from ...grids.common.errors import InputError, about
 from ...grids.common.files import read_stored
 from ...grids.common.plugins import names_a_class
+from .presets import PRESETS
 from .settings import (
     BUILT_IN,
     LISTS,
@@ -105,6 +106,23 @@ def scenario_toml(scenario: Scenario, *, pin_defaults: bool = True) -> str:
         if not getattr(scenario, name):
             lines += [f"# [[{name}]]", *_key_lines(section.model_construct(), False)]
     return "\n".join(lines) + "\n"
+
+
+def preset_notes(scenario: Scenario) -> list[str]:
+    """What a user should know of the preset: that it may not suit, or which keys overrule it."""
+    if scenario.preset == "paper" and scenario.grid.feeder != "rbts4":
+        return [
+            "The drivers are those of the paper's stylised case. To study your own feeder, set "
+            'preset = "planning": real distances, plugging in by need, and chargers at customers.'
+        ]
+    overruled = [
+        f"{section}.{name}"
+        for section, defaults in PRESETS[scenario.preset].items()
+        for name, value in defaults.items()
+        if getattr(getattr(scenario, section), name) != value
+    ]
+    note = f"These keys overrule the preset {scenario.preset}: {', '.join(overruled)}."
+    return [note] if overruled else []
 
 
 def toml_value(value: Any) -> str:

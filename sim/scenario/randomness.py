@@ -3,7 +3,10 @@
 import numpy as np
 
 # The position of a name is part of its stream's seed: add new ones at the end.
-PURPOSES = ("fleet", "places", "travel", "long_distance", "scenarios", "rounds", "strategy")
+PURPOSES = (
+    *("fleet", "places", "travel", "long_distance", "scenarios", "rounds", "strategy"),
+    *("customers", "settling", "luck", "expected_luck"),
+)
 
 
 def stream(seed: int, purpose: str, number: int = 0) -> np.random.Generator:

@@ -12,6 +12,7 @@ from ...grids.feeder.timetable import day_numbers
 from ..inputs.align import A_MONDAY, covered_span
 from ..inputs.shapes import read_shapes
 from ..inputs.tariffs import hourly_prices
+from ..inputs.weather import read_temperatures
 from ..inputs.zones import zone_named
 from .clock import Clock
 from .prices import Market
@@ -25,6 +26,7 @@ class Series(NamedTuple):
     clock: Clock
     market: Market
     load_shapes: pd.DataFrame | None
+    temperatures_c: pd.Series | None
     notes: list[str]
 
 
@@ -58,8 +60,14 @@ def read_series(scenario: Scenario, feeder: Feeder) -> Series:
             names={name.lower() for name in texts(feeder.net.load, "name")},
         )
         notes += shapes.attrs["notes"]
+    temperatures, weather = None, scenario.weather
+    if isinstance(weather.temperature_c, str):
+        temperatures = timed_file(
+            read_temperatures, weather.temperature_c, settings, "weather.sheet", weather.sheet
+        )
+        notes += temperatures.attrs["notes"]
 
-    files = [each for each in (day_ahead, real_time, shapes) if each is not None]
+    files = [each for each in (day_ahead, real_time, shapes, temperatures) if each is not None]
     files = [each for each in files if isinstance(each.index, pd.DatetimeIndex)]
     zone = next((each.index.tz for each in files if each.index.tz), None)
     zone = zone_named(settings.timezone) if settings.timezone else zone
@@ -81,7 +89,7 @@ def read_series(scenario: Scenario, feeder: Feeder) -> Series:
 
     tariff = scenario.charging.tariff
     rates = None if tariff is None else hourly_prices(tariff_of(scenario.charging), notes)
-    return Series(clock, Market(clock, day_ahead, real_time, rates), shapes, notes)
+    return Series(clock, Market(clock, day_ahead, real_time, rates), shapes, temperatures, notes)
 
 
 def _whole_days(series: pd.Series | pd.DataFrame, zone: datetime.tzinfo | None) -> Span:
@@ -106,7 +114,7 @@ def _peak_date(
     if date is None:
         return None
     why = "the day of" if days == 1 else "so as to take in"
-    why += " the feeder's peak load" + (" within the prices' dates" if spans else "")
+    why += " the feeder's peak load" + (" within the files' dates" if spans else "")
     if str(date) == feeder.net.get("date"):
         why = "as did the run that stored this feeder"
     notes.append(f"No date is set, so the results start on {date}, {why}.")

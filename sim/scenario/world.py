@@ -13,26 +13,40 @@ from ...grids.roads.lattice import highway_lattice, town_lattice
 from ...grids.roads.network import Roads
 from ...grids.roads.traffic import Traffic
 from ..inputs.vehicle_models import models_named
+from .agent_classes import agent_classes
 from .events import Events
+from .file import preset_notes
 from .grid import Grid, feeder_of
+from .points import Points
 from .series import read_series
-from .settings import BUILT_IN, Label, Scenario
+from .settings import BUILT_IN, MAX_VEHICLES, Label, Scenario
 from .tables import road_file
+from .weather import Weather
 
 DEFAULT_AGGREGATOR = "aggregator"
+CROWDED = 3  # vehicles for each household
 
 
 class World:
     """Reads and checks every input, so that bad input stops a run before it starts."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
         self.feeder = feeder_of(scenario)
-        self.clock, self.market, shapes, self.notes = read_series(scenario, self.feeder)
+        self.clock, self.market, shapes, temperatures, self.notes = read_series(
+            scenario, self.feeder
+        )
         self.grid = Grid(scenario, self.feeder, self.clock, shapes)
         self.demands, self.engine_without = self.grid.demands, self.grid.engine_without
+        self.points, self.weather = (
+            Points(self.feeder),
+            Weather(scenario.weather, self.clock, temperatures),
+        )
+        travel = scenario.fleet.travel
+        self.travel_model = TravelModel.load(None if travel == BUILT_IN else travel)
+        self.notes += preset_notes(scenario)
+        self.scenario = scenario = self._with_fleet_filled_in(scenario)
         fleet = scenario.fleet
-        self.travel_model = TravelModel.load(None if fleet.travel == BUILT_IN else fleet.travel)
+        self.agent_classes = agent_classes(scenario.agents)
         self.models = models_named(fleet.models, fleet.models_sheet)
         self.policy = load_policy(scenario.routing.policy)
 
@@ -43,6 +57,7 @@ class World:
         )
 
         self.town, self.highway = _roads(scenario, self.feeder.station_kinds)
+        self.node_point = self.points.of_station[self.town.node_station]
         self._towns: dict[frozenset[tuple[Label, ...]], Roads] = {frozenset(): self.town}
         steps = self.clock.end_step - self.clock.first_step
         self.events = Events(scenario.events, names, self.feeder.branch_names, steps)
@@ -52,6 +67,11 @@ class World:
                 self.engine_without(outages.branches)
         self.notes += dict.fromkeys([*self.grid.notes, *self.town.notes, *self.highway.notes])
         self.warnings = self.grid.limits_broken_alone()
+        if self.points.at_customers and fleet.routine > CROWDED * self.points.households > 0:
+            self.warnings.append(
+                f"{fleet.routine:,} vehicles live in {self.points.households:,} households. Set "
+                "`fleet.adoption` to size the fleet by the feeder."
+            )
 
     def town_without(self, links: frozenset[tuple[Label, ...]]) -> Roads:
         """The roads of routine vehicles, with these links closed."""
@@ -74,7 +94,8 @@ class World:
 
     def check_range(self, fleet: Fleet) -> None:
         """Refuse vehicles that could not drive the longest link on a full battery."""
-        range_km = (fleet.max_kwh - fleet.min_kwh) / fleet.kwh_per_km
+        range_km = (fleet.max_kwh - fleet.min_kwh) / fleet.mild_kwh_per_km
+        range_km /= self.weather.consumption_factor.max()
         for roads, uses in ((self.town, ~fleet.long_distance), (self.highway, fleet.long_distance)):
             if (least_km := range_km[uses].min(initial=np.inf)) < roads.link_km.max():
                 raise InputError(
@@ -82,6 +103,24 @@ class World:
                     f"{roads.link_km.max():.3g} km. See fleet.capacity_kwh, fleet.km_per_kwh and "
                     "roads.length_unit."
                 )
+
+    def _with_fleet_filled_in(self, scenario: Scenario) -> Scenario:
+        """The fleet's size may follow from the feeder, and its distance from a survey."""
+        fleet, found = scenario.fleet, dict[str, float]()
+        if fleet.adoption is not None:
+            if not (households := self.points.households):
+                raise InputError("`fleet.adoption` counts by households, and the feeder has none.")
+            if not self.points.at_customers:
+                self.notes += self.feeder.household_notes
+            found["routine"] = round(fleet.adoption * households)
+            if found["routine"] > MAX_VEHICLES:
+                raise InputError(f"`fleet.adoption` gives over {MAX_VEHICLES:,} vehicles.")
+        if (km := self.travel_model.daily_km) and "daily_km" not in fleet.model_fields_set:
+            found["daily_km"] = km
+            self.notes.append(
+                f"Vehicles drive the survey's {km:.3g} km a day. See `fleet.daily_km`."
+            )
+        return scenario.model_copy(update={"fleet": fleet.model_copy(update=found)})
 
 
 def _roads(scenario: Scenario, kinds: list[str]) -> tuple[Roads, Roads]:

@@ -4,7 +4,8 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from ...agents.fleet import QUEUED, SLACK_KWH, SLOW, STOPPED, Fleet
+from ...agents.fleet import QUEUED, SLACK_KWH, STOPPED, UNPLUGGED, Fleet
+from ...agents.forecast import UNDECIDED, Standing
 from ...agents.station import Station
 from ...agents.travel.chain import C, D
 from ...agents.travel.itinerary import NEVER, TRIP, Itinerary
@@ -14,6 +15,7 @@ from ...grids.common.arrays import Floats, Ints
 from ...grids.roads.network import Roads
 from ...grids.roads.traffic import Traffic
 from .ledger import Ledger
+from .parking import Parking
 from .stops import Decision, Stops
 
 Choices = Generator[Decision, int, None]
@@ -30,15 +32,21 @@ class Driving:
         traffic: Sequence[Traffic],
         itinerary: Itinerary,
         ledger: Ledger,
+        parking: Parking,
+        weather_factor: Floats,
     ) -> None:
         self.stops = Stops(fleet, vehicles, stations)
         self.trip = np.zeros(len(fleet), TRIP)  # the latest of each vehicle
         self.on_trip = np.zeros(len(fleet), bool)
         self._fleet, self._vehicles, self._stations = fleet, vehicles, stations
         self._traffic, self._itinerary, self._ledger = traffic, itinerary, ledger
+        self._parking, self._weather_factor = parking, weather_factor
         self._network = fleet.long_distance * (len(traffic) - 1)
         self._roads = [each.roads for each in traffic]  # those that drivers plan on
         self._left_km = np.zeros(len(fleet))  # of the drive that the chain drew
+        # What the map is too small for is driven off it, evenly over the trip's steps.
+        self._off_map_km, self._off_map_steps = np.zeros((2, len(fleet)))
+        self._route_ended = np.zeros(len(fleet), bool)
         self._has_stopped = np.zeros(len(fleet), bool)
         self._arrived: Ints = np.zeros(0, np.int64)
         self._day_end = 0
@@ -52,16 +60,18 @@ class Driving:
         self._fleet.leave_step[idle] = self._itinerary.depart_step(idle)
         self._day_end = day.stop
 
-    def whereabouts(self, step: int) -> Whereabouts:
-        """What an aggregator knows of the routine vehicles: where each is, or is heading."""
+    def standing(self, step: int) -> Standing:
+        """What an aggregator knows of the routine vehicles."""
         fleet, trip, away = self._fleet, self.trip, self.on_trip
         due_step = np.maximum(trip["depart_step"] + trip["steps"], step)
         routine = ~fleet.long_distance
-        return Whereabouts(
+        whereabouts = Whereabouts(
             np.where(away, due_step, max(step - 1, 0))[routine],
             np.where(away, trip["place"], fleet.state)[routine],
             np.where(away, trip["destination"], fleet.node)[routine],
         )
+        plugged = np.where(away, UNDECIDED, fleet.plug != UNPLUGGED)[routine]
+        return Standing(whereabouts, fleet.battery_kwh[routine], fleet.goal_kwh[routine], plugged)
 
     def set_roads(self, roads: Roads) -> None:
         """Close or reopen links of the first network."""
@@ -69,12 +79,6 @@ class Driving:
         # Where a closure cuts a node off, drivers keep their plans and wait for it to end.
         if np.isfinite(roads.distance_km).all():
             self._roads[0] = roads
-
-    def plug_in_where_parked(self, rows: Ints, step: int) -> None:
-        fleet = self._fleet
-        rows = rows[fleet.has_charger[rows]]
-        fleet.goal_kwh[rows] = fleet.target_kwh[rows]
-        self._ledger.plug_in(rows, self._roads[0].node_station[fleet.node[rows]], SLOW, step)
 
     def start_step(self, step: int) -> Choices:
         """All that happens at the start of a step, with a pause at each choice of a station."""
@@ -93,19 +97,39 @@ class Driving:
             self._depart(rows, step)
             yield from self._drive_on(rows, step, just_charged=False)
 
-    def advance(self, hour_of_day: float) -> Floats:
+    def advance(self, step: int, hour_of_day: float, off_feeder_per_mwh: float) -> Floats:
         """Drive for one step, and return each vehicle's km."""
         fleet = self._fleet
-        driven_km, arrived = np.zeros(len(fleet)), []
+        driven_km = np.zeros(len(fleet))
         for network, traffic in enumerate(self._traffic):
             km, rows = traffic.advance(hour_of_day)
             driven_km += km
-            arrived.append(rows)
+            self._route_ended[rows] = True
             np.copyto(fleet.node, traffic.node, where=self._network == network)
-        self._arrived = np.concatenate(arrived)
         self._left_km -= driven_km
         fleet.battery_kwh -= driven_km * fleet.kwh_per_km
+        # The rest of a trip follows its fast charge, if it needs one.
+        is_last_leg = (fleet.state == D) & (self.stops.heading < 0)
+        if len(rows := np.flatnonzero(is_last_leg & (self._off_map_km > 0))):
+            driven_km[rows] += self._drive_off_map(rows, step, off_feeder_per_mwh)
+        self._arrived = np.flatnonzero(self._route_ended & ~(is_last_leg & (self._off_map_km > 0)))
+        self._route_ended[self._arrived] = False
         return driven_km
+
+    def _drive_off_map(self, rows: Ints, step: int, price_per_mwh: float) -> Floats:
+        """Out there, a vehicle charges just what keeps its reserve for the end of the trip."""
+        fleet, roads = self._fleet, self._roads[0]
+        km = self._off_map_km[rows] / self._off_map_steps[rows]
+        self._off_map_km[rows] -= km
+        self._off_map_steps[rows] -= 1
+        route_km = roads.distance_km[fleet.node[rows], self.trip["destination"][rows]]
+        route_kwh = np.maximum(route_km, self._left_km[rows]) * fleet.kwh_per_km[rows]
+        floor_kwh = np.minimum(fleet.battery_kwh[rows], fleet.reserve_kwh[rows] + route_kwh)
+        fleet.battery_kwh[rows] -= km * fleet.kwh_per_km[rows]
+        short_kwh = floor_kwh - fleet.battery_kwh[rows]
+        if (is_short := short_kwh > SLACK_KWH).any():
+            self._ledger.charge_off_map(rows[is_short], short_kwh[is_short], price_per_mwh, step)
+        return np.asarray(km)
 
     def _depart(self, rows: Ints, step: int) -> None:
         self._ledger.unplug(rows, step)
@@ -113,6 +137,11 @@ class Driving:
         trips["depart_step"] = step
         self.trip[rows], self._left_km[rows] = trips, trips["route_km"]
         self.on_trip[rows], self._has_stopped[rows] = True, False
+        self._off_map_km[rows] = trips["km"] - trips["route_km"]
+        self._off_map_steps[rows] = np.maximum(trips["steps"], 1)
+        self._fleet.kwh_per_km[rows] = (
+            self._fleet.mild_kwh_per_km[rows] * self._weather_factor[step]
+        )
         self._fleet.leave_step[rows] = NEVER
         for row in rows.tolist():
             self._vehicles[row].on_depart()
@@ -129,8 +158,9 @@ class Driving:
             km = roads.distance_km[node, goal]
             if roads.is_lattice or not just_charged:
                 km = np.maximum(km, self._left_km[group])
-            left_kwh = fleet.battery_kwh[group] - km * fleet.kwh_per_km[group]
-            is_short = (km > 0) & (left_kwh < floor_kwh[group] - SLACK_KWH)
+            due_km = km if just_charged else self._due_km(group, km)
+            left_kwh = fleet.battery_kwh[group] - due_km * fleet.kwh_per_km[group]
+            is_short = (due_km > 0) & (left_kwh < floor_kwh[group] - SLACK_KWH)
             must_stop = is_short | (fleet.long_distance[group] & ~self._has_stopped[group])
             for i in np.flatnonzero(must_stop).tolist():
                 goal[i], km[i] = yield from self._find_stop(
@@ -139,11 +169,18 @@ class Driving:
             fleet.state[group] = D
             # A trip takes at least a step, but a station on the spot costs no more driving.
             at_station = self.stops.heading[group] >= 0
-            is_there = (km == 0) & (goal == node) & (at_station | just_charged)
+            is_done = just_charged & (self._off_map_km[group] == 0)
+            is_there = (km == 0) & (goal == node) & (at_station | is_done)
             self._traffic[network].drive(group[~is_there], goal[~is_there], km[~is_there])
             if is_there.any():
                 self._queue(group[is_there & at_station], step)
                 self._park(group[is_there & ~at_station], step)
+
+    def _due_km(self, rows: Ints, route_km: Floats) -> Floats:
+        """What a vehicle charges for in town: the whole trip, unless no battery would cover it."""
+        fleet, whole_km = self._fleet, route_km + self._off_map_km[rows]
+        range_km = (fleet.target_kwh[rows] - fleet.reserve_kwh[rows]) / fleet.kwh_per_km[rows]
+        return np.where(whole_km <= range_km, whole_km, route_km)
 
     def _find_stop(
         self, vehicle: int, roads: Roads, drawn_km: float, step: int, just_charged: bool
@@ -173,7 +210,7 @@ class Driving:
         station = self.stops.heading[rows]
         self.stops.heading[rows] = -1
         self._fleet.state[rows] = C
-        self._ledger.plug_in(rows, station, QUEUED, step)
+        self._parking.queue(rows, station, step)
         for row, index in zip(rows.tolist(), station.tolist(), strict=True):
             self._stations[index].queue.append(row)
 
@@ -189,7 +226,8 @@ class Driving:
         fleet.leave_step[rows] = np.maximum(self._itinerary.depart_step(rows), step + 1)
         for row in rows.tolist():
             self._vehicles[row].on_arrive()
-        self.plug_in_where_parked(rows, step)
+        self._ledger.end_trips(rows)
+        self._parking.offer_chargers(rows, trips["luck"], step)
 
     def _leave_closed_stations(self, step: int) -> Choices:
         """Vehicles that have stopped at a station that is out go to another, if one is in reach."""

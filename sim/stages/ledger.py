@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...agents.charging.battery import stored_kwh
-from ...agents.fleet import QUEUED, SLACK_KWH, SLOW, STOPPED, UNPLUGGED, Fleet
+from ...agents.fleet import OFF_FEEDER, QUEUED, SLACK_KWH, SLOW, STOPPED, UNPLUGGED, Fleet
 from ...grids.common.arrays import Floats, Ints
 from ...grids.common.steps import STEP_H
 
@@ -11,6 +11,7 @@ SESSION = np.dtype(
     [
         ("vehicle", np.int64),
         ("station", np.int64),
+        ("point", np.int64),
         ("parked", np.bool_),  # otherwise, a stop on the way
         ("fast", np.bool_),  # it has used a fast charger
         ("place", np.int64),
@@ -33,17 +34,18 @@ class Ledger:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
         self._open = np.zeros(len(fleet), SESSION)
+        self._off_map = np.zeros(len(fleet), SESSION)  # open where it has charged anything
         self._closed = [np.zeros(0, SESSION)]
         # What the battery would hold if its charger had run since it plugged in.
         self._best_kwh = fleet.battery_kwh.copy()
         # Unserved energy of earlier stays that is still missing, and so is not counted again.
         self._owed_kwh = np.zeros(len(fleet))
 
-    def plug_in(self, rows: Ints, station: Ints, plug: int | Ints, step: int) -> None:
+    def plug_in(self, rows: Ints, station: Ints, point: Ints, plug: int | Ints, step: int) -> None:
         fleet = self._fleet
-        fleet.plug[rows], fleet.station[rows] = plug, station
+        fleet.plug[rows], fleet.station[rows], fleet.point[rows] = plug, station, point
         sessions = np.zeros(len(rows), SESSION)
-        sessions["vehicle"], sessions["station"] = rows, station
+        sessions["vehicle"], sessions["station"], sessions["point"] = rows, station, point
         sessions["parked"] = fleet.plug[rows] < QUEUED
         sessions["place"], sessions["arrive_step"] = fleet.state[rows], step
         sessions["battery_in_kwh"] = self._best_kwh[rows] = fleet.battery_kwh[rows]
@@ -57,13 +59,13 @@ class Ledger:
         # A vehicle that stops on the way gets its charge in the end, so it loses only time.
         sessions["unserved_kwh"] *= sessions["parked"]
         self._carry_shortfall(sessions)
-        fleet.plug[rows], fleet.station[rows] = UNPLUGGED, -1
+        fleet.plug[rows], fleet.station[rows], fleet.point[rows] = UNPLUGGED, -1, OFF_FEEDER
         # A stay that ends with the warm-up has no step in the results.
         self._closed.append(sessions[sessions["arrive_step"] < step])
         return sessions
 
     def charge(self, price_per_mwh: Floats) -> None:
-        """Let this step's power flow into the batteries, and bill it at each station's price."""
+        """Let this step's power flow into the batteries, and bill it at each point's price."""
         fleet, sessions = self._fleet, self._open
         self._count_waiting()
         rows = np.flatnonzero(fleet.power_kw)
@@ -72,13 +74,34 @@ class Ledger:
         fleet.battery_kwh[rows] += stored_kwh(fleet.power_kw[rows], STEP_H, fleet.efficiency)
         sessions["charged_kwh"][rows] += charged_kwh
         sessions["discharged_kwh"][rows] += discharged_kwh
-        sessions["cost"][rows] += energy_kwh * price_per_mwh[fleet.station[rows]] / 1000
+        sessions["cost"][rows] += energy_kwh * price_per_mwh[fleet.point[rows]] / 1000
         sessions["fast"][fleet.plug > SLOW] = True
         rating_kw = np.where(fleet.plug == STOPPED, fleet.fast_kw, fleet.slow_kw)
         best_kw = fleet.accepted_kw(rating_kw * (fleet.plug != QUEUED), self._best_kwh)
         self._best_kwh = np.minimum(
             self._best_kwh + best_kw * (STEP_H * fleet.efficiency), fleet.max_kwh
         )
+
+    def charge_off_map(self, rows: Ints, gain_kwh: Floats, price_per_mwh: float, step: int) -> None:
+        """Top up vehicles that are far from town. All the top-ups of one trip are one session."""
+        fleet, sessions = self._fleet, self._off_map
+        new = rows[sessions["charged_kwh"][rows] == 0]
+        sessions["vehicle"][new], sessions["arrive_step"][new] = new, step
+        sessions["station"][new], sessions["point"][new] = -1, OFF_FEEDER
+        sessions["fast"][new], sessions["battery_in_kwh"][new] = True, fleet.battery_kwh[new]
+        fleet.battery_kwh[rows] += gain_kwh
+        drawn_kwh = gain_kwh / fleet.efficiency
+        fleet.power_kw[rows] = drawn_kwh / STEP_H
+        sessions["charged_kwh"][rows] += drawn_kwh
+        sessions["cost"][rows] += drawn_kwh * price_per_mwh / 1000
+        sessions["depart_step"][rows] = step + 1
+        sessions["battery_out_kwh"][rows] = fleet.battery_kwh[rows]
+
+    def end_trips(self, rows: Ints) -> None:
+        """Close the sessions off the map of vehicles that have come back."""
+        if len(rows := rows[self._off_map["charged_kwh"][rows] > 0]):
+            self._closed.append(self._off_map[rows])
+            self._off_map[rows] = 0
 
     def take_closed(self) -> np.ndarray:
         """The sessions that have closed since the last call."""
@@ -87,14 +110,16 @@ class Ledger:
 
     def still_open(self, step: int) -> np.ndarray:
         """The open sessions, as they stand before `step`."""
-        return self._settle(np.flatnonzero(self._fleet.plug), step)
+        off_map = self._off_map[self._off_map["charged_kwh"] > 0]
+        return np.concatenate([self._settle(np.flatnonzero(self._fleet.plug), step), off_map])
 
     def restart(self, step: int) -> None:
         """Forget all that came before `step`, as at the end of a warm-up."""
+        self._off_map[:] = 0
         sessions = self.still_open(step)
         self._carry_shortfall(sessions)
         rows = sessions["vehicle"]
-        self.plug_in(rows, sessions["station"], self._fleet.plug[rows], step)
+        self.plug_in(rows, sessions["station"], sessions["point"], self._fleet.plug[rows], step)
         self.take_closed()
 
     def _count_waiting(self) -> None:

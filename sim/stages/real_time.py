@@ -1,36 +1,43 @@
-"""What the stations bid in one real-time step, and what the OPF lets them have."""
+"""What is bid at each point in one real-time step, and what the OPF lets it have."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...agents.aggregator import Aggregator
-from ...agents.charging.site import Site
-from ...agents.fleet import BOOSTED, SLACK_KWH, SLOW, STOPPED, Fleet
+from ...agents.curtailment import take_back
+from ...agents.fleet import BOOSTED, OFF_FEEDER, SLACK_KWH, SLOW, STOPPED, Fleet
 from ...agents.station import Station
 from ...grids.common.arrays import Bools, Floats, Ints
-
-# A station's site from now on, given the station, the steps needed, and its firm load now.
-SiteOf = Callable[[int, int, float], Site]
+from ..scenario.points import Points
+from .posting import Posting
 
 
 class Dispatch:
-    """Sets `fleet.power_kw`: first to the stations' bids, then to what is cleared."""
+    """Sets `fleet.power_kw`: first to the bids, then to what is cleared."""
 
     def __init__(
-        self, fleet: Fleet, stations: Sequence[Station], aggregators: Sequence[Aggregator]
+        self,
+        fleet: Fleet,
+        stations: Sequence[Station],
+        aggregators: Sequence[Aggregator],
+        points: Points,
     ) -> None:
+        self._points = points
         self._fleet, self._stations, self._aggregators = fleet, stations, aggregators
         self._decided_kw = np.zeros(len(fleet))
 
-    def bid(self, step: int, site_of: SiteOf) -> Floats:
-        """Each station's bid in kW: what its strategy decides, and what cannot wait on top."""
+    def bid(self, step: int, posting: Posting) -> Floats:
+        """Each point's bid in kW: what the strategy decides, and what cannot wait on top."""
         fleet = self._fleet
         need_kw, overdue_kw = fleet.need_kw(), fleet.overdue_kw(step)
-        self._share_fast_chargers(overdue_kw > fleet.slow_kw + SLACK_KWH, step)
+        is_short_of_time = overdue_kw > fleet.slow_kw + SLACK_KWH
+        self._share_fast_chargers(is_short_of_time & fleet.fast_when_parked, step)
 
         # The last entry serves the vehicles whose station is -1.
         is_live = np.array([station.open for station in self._stations] + [False])[fleet.station]
+        if self._points.at_customers:
+            is_live |= fleet.plug == SLOW  # an outage takes only the station itself
         is_slow = is_live & (fleet.plug == SLOW)
         is_fast = is_live & ((fleet.plug == BOOSTED) | (fleet.plug == STOPPED))
         top_kw = fleet.accepted_kw(
@@ -40,26 +47,36 @@ class Dispatch:
         fleet.power_kw = np.where(is_firm, np.clip(need_kw, 0.0, top_kw), 0.0)
 
         is_flexible = is_slow & ~is_firm & ((need_kw > SLACK_KWH) | (fleet.discharge_kw > 0))
-        rows = self._decide(is_flexible, step, site_of)
+        rows = self._decide(is_flexible, step, posting)
         # Whatever the strategy decided, a vehicle keeps its goal in reach.
         least_kw = overdue_kw[rows] * np.where(overdue_kw[rows] < 0, fleet.efficiency**2, 1.0)
         fleet.power_kw[rows] = np.minimum(
             np.maximum(self._decided_kw[rows], least_kw), top_kw[rows]
         )
-        return self.by_station(fleet.power_kw)
+        return self.by_point(fleet.power_kw)
 
     def settle(self, bid_kw: Floats, cleared_kw: Floats, step: int) -> None:
         """Take what the OPF curtailed off the vehicles."""
-        for index in np.flatnonzero(np.abs(cleared_kw - bid_kw) > 1e-7).tolist():
-            plugged = np.flatnonzero(self._fleet.station == index)
+        fleet, stations = self._fleet, len(self._stations)
+        is_cut = np.append(np.abs(cleared_kw - bid_kw) > 1e-7, False)
+        for index in np.flatnonzero(is_cut[:stations]).tolist():
+            plugged = np.flatnonzero(fleet.point == index)
             self._stations[index].curtail(plugged, cleared_kw[index], step)
+        if is_cut[stations:].any():
+            rows = np.flatnonzero(is_cut[fleet.point] & (fleet.point >= stations))
+            take_back(fleet, rows, fleet.point[rows], cleared_kw, step)
 
     def flexible_kw(self) -> Floats:
-        """The part of each station's power that its strategy decided."""
+        """The part of each point's power that a strategy decided."""
         decided_kw = self._decided_kw
-        return self.by_station(
+        return self.by_point(
             np.clip(self._fleet.power_kw, np.minimum(decided_kw, 0), np.maximum(decided_kw, 0))
         )
+
+    def by_point(self, values: Floats) -> Floats:
+        """Sums over the vehicles at each point of connection."""
+        sums = np.bincount(self._fleet.point + 1, values, len(self._points) + 1)
+        return sums[1:].astype(np.float64)
 
     def by_station(self, values: Floats | Bools) -> Floats:
         """Sums over each station's vehicles."""
@@ -80,16 +97,39 @@ class Dispatch:
             if station.queue or len(rows):
                 station.hand_out_chargers(int(in_use[station.index]), rows[at == station.index])
 
-    def _decide(self, is_flexible: Bools, step: int, site_of: SiteOf) -> Ints:
-        fleet = self._fleet
-        firm_kw = self.by_station(fleet.power_kw)
-        rows = np.flatnonzero(is_flexible)
-        at = fleet.station[rows]
+    def _decide(self, is_flexible: Bools, step: int, posting: Posting) -> Ints:
+        fleet, rows = self._fleet, np.flatnonzero(is_flexible)
+        firm_kw = np.append(self.by_point(fleet.power_kw), 0.0)
         self._decided_kw[:] = 0.0
-        for aggregator in self._aggregators:
-            for station in aggregator.stations:
-                if len(group := rows[at == station]):
-                    steps = int(fleet.leave_step[group].max()) - step
-                    site = site_of(station, steps, firm_kw[station])
-                    self._decided_kw[group] = aggregator.decide(group, site, step)
+        if groups := list(self._groups(rows, posting.has_tariff)):
+            points = np.array([point for _, point, _ in groups])
+            steps = [int(fleet.leave_step[group].max()) - step for *_, group in groups]
+            sites = posting.sites(points, steps, firm_kw[points])
+            for (aggregator, _, group), site in zip(groups, sites, strict=True):
+                self._decided_kw[group] = aggregator.decide(group, site, step)
         return rows
+
+    def _groups(self, rows: Ints, has_tariff: bool) -> Iterator[tuple[Aggregator, int, Ints]]:
+        """The vehicles that one call of a strategy decides, with the point whose site it sees."""
+        fleet, at = self._fleet, self._fleet.station[rows]
+        for aggregator in self._aggregators:
+            strategy = aggregator.strategy
+            # Customers have no limits of their own, so only the price tells them apart.
+            is_plain = type(aggregator).decide is Aggregator.decide and strategy.each_alone
+            if (
+                self._points.at_customers
+                and is_plain
+                and (has_tariff or not strategy.follows_price)
+            ):
+                if len(group := rows[np.isin(at, aggregator.stations)]):
+                    yield aggregator, OFF_FEEDER, group
+                continue
+            for station in aggregator.stations:
+                if not len(group := rows[at == station]):
+                    continue
+                if not self._points.at_customers:
+                    yield aggregator, station, group
+                    continue
+                group = group[np.argsort(fleet.point[group], kind="stable")]
+                for own in np.split(group, np.flatnonzero(np.diff(fleet.point[group])) + 1):
+                    yield aggregator, int(fleet.point[own[0]]), own

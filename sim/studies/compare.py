@@ -13,6 +13,8 @@ from ...grids.common.errors import InputError
 from ..results.results import Results, load_results
 
 CONFIDENCE = 0.95
+# Stored energy could explain a difference from these shares of the energy, or of that in cost.
+TELLING_ENERGY, TELLING_COST = 0.01, 0.25
 
 # The summary's key: its name in reports, and its unit.
 METRICS = {
@@ -21,6 +23,9 @@ METRICS = {
     "min_voltage_pu": ("Lowest voltage", "pu"),
     "hours_over_limit": ("Time over a limit", "h"),
     "ev_cost": ("Cost of charging", "currency"),
+    "net_cost": ("Cost, with stored energy valued", "currency"),
+    "ev_energy_mwh": ("Energy charged", "MWh"),
+    "stored_change_mwh": ("Change in stored energy", "MWh"),
     "unserved_mwh": ("Unserved energy", "MWh"),
     "wait_h": ("Mean wait for a fast charger", "h"),
 }
@@ -64,12 +69,17 @@ def compare(*folders: str | Path) -> Results:
         warnings.append(
             f"No seed is shared with the baseline, so not paired: {', '.join(unpaired)}."
         )
-    notes = ["One seed gives no confidence interval. Compare sweeps with several seeds for that."]
+    warnings += [warning for pair in pairs for warning in _stored_energy_warnings(*pair)]
+    notes = []
+    if differences.dropna(subset="difference")["low"].isna().any():
+        notes.append("One seed gives no confidence interval. Compare sweeps with several seeds.")
+    if any(case.runs["stored_change_mwh"].isna().any() for case in cases):
+        notes.append("Some of these results do not say how much energy stayed in the batteries.")
     summary = {
         "cases": len(cases),
         "baseline": cases[0].name,
         "warnings": warnings,
-        "notes": notes * bool(differences["low"].isna().any()),
+        "notes": notes,
     }
     tables = {"cases": means(cases), "differences": differences}
     return Results("compare", summary, tables, seed=loaded[0].summary["seed"], inputs=folders)
@@ -79,8 +89,7 @@ def cases_of(results: Results, name: str) -> Iterator[Case]:
     """The one case of a run, or a sweep's case for each set of varied values."""
     summary = results.summary
     if summary["command"] == "run":
-        run = {key: summary[key] for key in ("steps", *METRICS)}
-        yield Case(name, "", pd.DataFrame(run, index=[summary["seed"]], dtype=float))
+        yield Case(name, "", _figures(pd.DataFrame([summary])))
     elif summary["command"] != "sweep":
         raise InputError(f"{name} holds the results of `{summary['command']}`, not a run or sweep.")
     else:
@@ -88,7 +97,29 @@ def cases_of(results: Results, name: str) -> Iterator[Case]:
         keys = summary["varied"]
         settings = [", ".join(f"{k}={run[k]}" for k in keys) for run in runs.to_dict("records")]
         for text, group in runs.groupby(pd.Series(settings, runs.index), sort=False):
-            yield Case(f"{name}: {text}".strip(": "), text, group.set_index("seed"))
+            yield Case(f"{name}: {text}".strip(": "), text, _figures(group))
+
+
+def _figures(runs: pd.DataFrame) -> pd.DataFrame:
+    """Summaries by seed. A figure that an earlier release did not give is NaN."""
+    names = ["steps", "off_feeder_cost", "stored_change_value", *METRICS]
+    figures = runs.set_index("seed").reindex(columns=names).astype(float)
+    paid = figures["ev_cost"] + figures["off_feeder_cost"]
+    return figures.assign(net_cost=paid - figures["stored_change_value"])
+
+
+def _stored_energy_warnings(baseline: Case, case: Case) -> Iterator[str]:
+    change = case.runs.mean() - baseline.runs.mean()
+    stored_mwh, value = change["stored_change_mwh"], change["stored_change_value"]
+    tells_on_energy = abs(stored_mwh) > TELLING_ENERGY * abs(baseline.runs["ev_energy_mwh"].mean())
+    tells_on_cost = abs(value) > TELLING_COST * abs(change["ev_cost"])
+    if abs(stored_mwh) > 1e-6 and (tells_on_energy or tells_on_cost):
+        yield (
+            f"{case.name} leaves {1000 * abs(stored_mwh):,.1f} kWh "
+            f"{'more' if stored_mwh > 0 else 'less'} stored in the batteries than {baseline.name}, "
+            f"worth {abs(value):,.2f}. That could explain part of the difference in cost, losses "
+            "and peak. Use a settled start, a warm-up day and a longer run."
+        )
 
 
 def means(cases: Sequence[Case]) -> pd.DataFrame:

@@ -32,7 +32,8 @@ def feeder_diagram(results: Results, day: Day) -> Chart:
     carries = (loading > 1e-6) | (day.by_step(day.branches["loss_mw"]) > 1e-12)
     is_live = carries.sum(axis=0) > 0
     layout = lay_out(results.files["feeder.json"], index, ends, is_live)
-    xy, at_stations = layout.xy, index.get_indexer(day.station_list["bus"])
+    stations = day.station_list.dropna(subset="bus")  # some may be off the feeder
+    xy, at_stations = layout.xy, index.get_indexer(stations["bus"])
 
     fullest = np.argsort(-np.nan_to_num(loading).max(axis=0), kind="stable")[:MAX_MARKS]
     spread = np.linspace(0, len(xy) - 1, min(len(xy), MAX_MARKS)).round().astype(np.int64)
@@ -44,7 +45,7 @@ def feeder_diagram(results: Results, day: Day) -> Chart:
         _branch_marks(xy[ends[fullest]].mean(axis=1), names.iloc[fullest]),
         _bus_marks(xy[marked], buses["name"].iloc[marked], np.isin(marked, at_stations)),
         _labels(xy[layout.supplies], ["Supply"] * len(layout.supplies), "top center"),
-        _labels(xy[at_stations], day.station_list["station"].tolist(), "bottom center"),
+        _labels(xy[at_stations], stations["station"].tolist(), "bottom center"),
     ]
     changes = [
         _step(xy, ends[fullest], loading[k, fullest], dlmp[k, marked]) for k in range(len(dlmp))

@@ -1,0 +1,138 @@
+"""The order of the stages within a day, and within a step."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import mesa
+import numpy as np
+
+from ...agents.aggregator import Aggregator
+from ...agents.dso import Dso
+from ...agents.fleet import OFF_FEEDER, Fleet
+from ...agents.station import Station
+from ...agents.travel.long_distance import draw_long_trips
+from ...agents.vehicle import Vehicle
+from ...grids.common.arrays import Floats
+from ...grids.common.steps import STEP_H
+from ...grids.feeder.engine import OpfResult
+from ...grids.feeder.network import Demand
+from ..scenario.randomness import stream
+from ..scenario.world import World
+from .day_ahead import DayPlan, plan_day
+from .driving import Choices, Driving
+from .forecasting import Forecast
+from .ledger import Ledger
+from .parking import Parking
+from .posting import Posting
+from .real_time import Dispatch
+from .starting import start_fleet
+
+
+class Outcome(NamedTuple):
+    """One real-time step."""
+
+    opf: OpfResult
+    demand: Demand
+    bid_kw: Floats  # by point of connection
+    paid_per_mwh: Floats  # by point, and then off the feeder
+    driven_km: Floats  # by vehicle
+    stored_change_kwh: float
+
+
+class Cycle:
+    """A step is `move`, then `charge`. `first_plan` spares the first day-ahead stage."""
+
+    def __init__(
+        self,
+        world: World,
+        fleet: Fleet,
+        vehicles: Sequence[Vehicle],
+        stations: Sequence[Station],
+        aggregators: Sequence[Aggregator],
+        dso: Dso,
+        seed: int,
+        first_plan: DayPlan | None,
+    ) -> None:
+        self._world, self._fleet, self._seed, self.first_plan = world, fleet, seed, first_plan
+        self._stations, self._aggregators, self._dso = stations, aggregators, dso
+        agents: list[mesa.Agent] = [*vehicles, *stations, *aggregators, dso]
+        self._stepping = [each for each in agents if type(each).step is not mesa.Agent.step]
+        self.day = -1
+        self.start = start_fleet(world, fleet, aggregators, seed)
+        self.ledger = Ledger(fleet)
+        self.dispatch = Dispatch(fleet, stations, aggregators, world.points)
+        self._posting = Posting(world)
+        self._parking = Parking(world, fleet, vehicles, self.ledger)
+        self.driving = Driving(
+            fleet,
+            vehicles,
+            stations,
+            world.traffic(len(fleet)),
+            self.start.itinerary,
+            self.ledger,
+            self._parking,
+            world.weather.consumption_factor,
+        )
+
+    def move(self, step: int) -> Choices:
+        """Post prices, and let vehicles park and leave, pausing at each choice of a station."""
+        if step == self._world.clock.day_start[self.day + 1]:
+            self._start_day()
+        self._apply_outages(step)
+        for agent in self._stepping:
+            agent.step()
+        self._posting.start_step(step)
+        is_open = np.array([station.open for station in self._stations])
+        self.driving.stops.post(self._posting.board(is_open))
+        yield from self.driving.start_step(step)
+
+    def charge(self, step: int) -> Outcome:
+        """Bid, clear, pay, and drive to the end of the step."""
+        clock, fleet = self._world.clock, self._fleet
+        before_kwh = fleet.battery_kwh.sum()
+        bid_kw = self.dispatch.bid(step, self._posting)
+        lmp = float(self._world.market.real_time[step])
+        demand = self._demands[step - clock.day_start[self.day]]
+        opf = self._dso.clear(demand, bid_kw, lmp)
+        self.dispatch.settle(bid_kw, opf.point_mw * 1000, step)
+        paid_per_mwh = self._posting.settle(opf.point_dlmp, lmp)
+        self.ledger.charge(paid_per_mwh)
+        hour_of_day = clock.quarter[step] * STEP_H
+        driven_km = self.driving.advance(step, hour_of_day, paid_per_mwh[OFF_FEEDER])
+        change_kwh = fleet.battery_kwh.sum() - before_kwh
+        return Outcome(opf, demand, bid_kw, paid_per_mwh, driven_km, change_kwh)
+
+    def _start_day(self) -> None:
+        self.day = day = self.day + 1
+        world, clock, seed = self._world, self._world.clock, self._seed
+        steps = clock.day(day)
+        long_trips = draw_long_trips(
+            world.highway, world.scenario.fleet.long_distance, stream(seed, "long_distance", day)
+        )
+        long_depart_step = steps.start + clock.steps_at(long_trips.depart_quarter, day)
+        self.start.itinerary.add_day(steps, clock.calendar_from(day), long_depart_step)
+        self.driving.start_day(steps)
+        if day == 0:
+            self._parking.offer_chargers(np.arange(len(self._fleet)), self.start.luck, 0)
+        elif day == clock.warmup_days:
+            self.ledger.restart(steps.start)
+            self.driving.stops.forget()
+
+        self._demands = world.demands(day)
+        plan = self.first_plan if day == 0 else None
+        if plan is None:
+            standing = self.driving.standing(steps.start)
+            forecast = Forecast(world, self._fleet, self.start.travel, standing, day, seed)
+            plan = plan_day(world, forecast, self._aggregators, self._dso, self._demands, day, seed)
+        if day == 0:
+            self.first_plan = plan
+        self.plan = plan
+        self._posting.start_day(day, plan)
+
+    def _apply_outages(self, step: int) -> None:
+        world = self._world
+        if (outages := world.events.starting_at(step - world.clock.first_step)) is not None:
+            for station in self._stations:
+                station.open = station.name not in outages.stations
+            self._dso.out_of_service = outages.branches
+            self.driving.set_roads(world.town_without(outages.roads))
