@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...grids.common.advice import renamed
 from ...grids.common.errors import InputError, did_you_mean
 from . import loads, prices, sessions, shapes, tariffs, weather
 from .align import covered_span
 from .intervals import A_MINUTE, lengths_after, usual_step
 from .kinds import kind_of
 from .reading import Reading
+from .respelling import read_spelled
 from .source import naming
 from .survey import read_survey
 from .vehicle_models import read_models
@@ -27,7 +29,7 @@ TAKES = {
     "prices": (*OF_TIMES, "price_unit", "node", *prices.ROLES),
     "tariff": ("decimal", "sheet", "price_unit", "node", *tariffs.ROLES),
     "load": (*OF_TIMES, "load_unit", *loads.ROLES),
-    "shapes": OF_TIMES,
+    "shapes": (*OF_TIMES, "load_unit"),
     "weather": (*OF_TIMES, *weather.ROLES),
     "models": ("sheet",),
     "travel": ("year", "sheet"),
@@ -190,7 +192,9 @@ def _series(series: pd.Series, unit: str) -> Facts:
 
 
 def _shapes(path: Path, options: Options) -> Facts:
-    table = shapes.read_shapes(path, **options)
+    arguments = {name.removeprefix("load_"): value for name, value in options.items()}
+    spelling = renamed(**{"grid.load_shapes_unit": "load_unit"})
+    table = read_spelled(spelling, shapes.read_shapes, path, **arguments)
     facts = {"Shapes": ", ".join(f"{n} (up to {peak:g})" for n, peak in table.max().items())}
     if isinstance(table.index, pd.DatetimeIndex):
         facts |= _when(*covered_span(table), table.attrs)

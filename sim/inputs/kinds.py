@@ -28,7 +28,6 @@ BY_SUFFIX = {
     ".graphml": "roads",
     ".tntp": "roads",
 }
-SHEETS_OF_A_NET = {"bus", "parameters"}
 
 
 def kind_of(path: Path, options: Mapping[str, Any]) -> str | None:
@@ -41,7 +40,8 @@ def kind_of(path: Path, options: Mapping[str, Any]) -> str | None:
     data = read_bytes(path)
     if b"pandapowerNet" in data[:2000].replace(b"\0", b""):
         return "feeder"
-    if is_workbook(data) and SHEETS_OF_A_NET.issubset(sheet_names(path, data)):
+    sheets = set(sheet_names(path, data) if is_workbook(data) else ())
+    if "bus" in sheets and sheets & {"ext_grid", "parameters"}:
         return "feeder"
     columns, sheet = options.get("columns", {}), options.get("sheet")
     source = Source(path, (), day_first=True, sheet=sheet)

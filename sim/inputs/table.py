@@ -11,7 +11,7 @@ from ...grids.common.errors import InputError, counted
 from ...grids.common.files import decode, read_bytes
 from .formats.cells import MAX_ROWS, SAMPLE_ROWS, Rows
 from .formats.header import header_position
-from .formats.json_rows import json_rows
+from .formats.json_rows import is_json, json_rows
 from .formats.last_row import ends_early, is_cut, is_total
 from .formats.parquet import parquet_rows
 from .formats.text import text_rows
@@ -52,7 +52,7 @@ def read_table(path: str | Path, sheet: str | None = None) -> pd.DataFrame:
         raise InputError(f"{path} is no workbook, so it has no {sheet!r}. Leave out `sheet`.")
     elif data.startswith(b"PAR1"):
         frame = _framed(path, parquet_rows(path, data), notes, first=0)
-    elif re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text := decode(path, data, notes)):
+    elif is_json(text := decode(path, data, notes)):
         frame = _framed(path, json_rows(path, text), notes, first=0)
     else:
         rows, separator = text_rows(path, text)

@@ -12,7 +12,8 @@ from gridlane.cli.advice import flags_of
 from gridlane.cli.main import app
 from gridlane.grids import InputError
 from gridlane.grids.common.advice import MARK, as_keys, respell
-from gridlane.sim import inspect, load_results, read_prices, schedule
+from gridlane.sim import Scenario, inspect, load_results, read_prices, schedule
+from gridlane.sim.scenario.series import read_lmps
 from gridlane.sim.scenario.settings import dotted_keys
 
 ROOT = Path(__file__).parents[2]
@@ -89,6 +90,8 @@ def test_each_caller_spells_the_same_advice(gridlane):
     for line, advice in {
         "inspect p.csv": "--node",
         f"{SCHEDULE} p.csv": "--node",
+        "run --out o --set prices.day_ahead=p.csv": "prices.node",
+        "reproduce seo --out o --day-ahead p.csv --real-time p.csv": "--node",
     }.items():
         assert f"Choose one with {advice}." in gridlane(line, code=2)
     with pytest.raises(InputError, match="Choose one with `node`"):
@@ -115,3 +118,5 @@ def test_each_file_of_a_command_has_its_own_sheet(gridlane):
     gridlane(f"{line} {sheets} --base-load site.xlsx --load-unit w")
     summary = load_results("o").summary
     assert (summary["cost"], summary["peak_kw"]) == pytest.approx((0.4, 13))
+    scenario = Scenario(prices={"day_ahead": "site.xlsx", "sheet": "Spot", "node": "B p"})
+    assert list(read_lmps(scenario.prices, [])[0]) == [40]

@@ -304,6 +304,14 @@ def test_the_details_of_a_session_are_no_sessions(write):
     sessions = read_sessions(write(json.dumps(sites)))
     assert list(sessions["energy_kwh"]) == [12.5] * 4
     assert list(sessions["station"]) == list("AABB")
+    sessions = read_sessions(write(json.dumps([stay, stay, stay | {"total_energy": None}])))
+    assert (len(sessions), sessions.attrs["dropped"]) == (2, {"no valid energy": 1})
+
+
+def test_the_readings_of_a_day_come_before_its_total(write):
+    ends = {"from": "2024-03-12T23:00:00Z", "to": "2024-03-13T23:00:00Z", "total_kwh": 10}
+    day = ends | {"readings": [{"time": time, "kwh": 2} for time in STAMPS]}
+    assert list(read_base_load(write(json.dumps([day])))) == [2] * 5
 
 
 @pytest.mark.parametrize(

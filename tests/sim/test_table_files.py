@@ -87,6 +87,7 @@ FORMS = {
     "row of units": PLAIN.replace("price\n", "price\n,eur/mwh\n"),
     "row of types": PLAIN.replace("price\n", "price\nString,Number\n"),
     "code fence": f"```csv\n{PLAIN}```\n",
+    "fenced json": f"```json\n// March\n{FRAME.to_json(date_format='iso')}\n```\n",
     "wide figures": PLAIN.replace("1", "\uff11"),
     "trailing minus": PLAIN.replace("-3.25", "3.25-"),
     "accountant": PLAIN.replace("-3.25", "($3.25)").replace("1234.75", '"$1,234.75"'),
@@ -192,6 +193,12 @@ def test_unusable_files_are_named(write, content, message):
 def test_a_packed_file_may_not_unpack_past_the_limit(write):
     with pytest.raises(InputError, match="unpacks to more"):
         read_bytes(write(gzip.compress(b"0" * 10_000)), limit=1000)
+
+
+@pytest.mark.parametrize("first", ["time", ""])
+def test_a_header_may_number_its_meters(write, first):
+    table = read_table(write(f"{first},0,5,7\n2024-03-13 00:00,1,2,3\n2024-03-13 01:00,1,2,3\n"))
+    assert (list(table)[1:], len(table)) == (["0", "5", "7"], 2)
 
 
 def test_a_stray_byte_spoils_no_other_letters(write):

@@ -41,7 +41,17 @@ def header_position(top: Rows) -> int | None:
                 break
         elif found is None or widths[k] >= widths[found]:
             found = k
+    if found is None:
+        return next((k for k in range(len(top) - 1) if _names_meters(top[k], top[k + 1])), None)
     return found
+
+
+def _names_meters(row: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether a row is a header such as "time,0,5,7", with a number for each meter."""
+    first, *ids = row
+    is_above_times = not DATA_CELL.fullmatch(first) and bool(DATA_CELL.fullmatch(below[0]))
+    are_ids = any(cell.isdigit() for cell in ids) and len(set(ids)) == len(ids) == len(below) - 1
+    return is_above_times and are_ids
 
 
 def _describes_columns(row: Sequence[str]) -> bool:

@@ -7,15 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from ....grids.common.errors import InputError
-from .cells import Rows, as_text
+from .cells import SAMPLE_ROWS, Rows, as_text
 
 Record = dict[str, Any]
 
-DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\w{3} (\d\d? )?\d{4} \d\d?:|^/Date\(")
-ONLY_DATE = r"[-./\d]{8,10}(?<!\d{10})([T ]00:00.*)?"
+DATE = re.compile(
+    r"\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-./]\d\d?[-./]\d{4}|^/Date\("
+    r"|\d[-. ]+[^\W\d]{3,9}[-. ]+(19|20)\d\d|[^\W\d]{3} \d\d?,? (19|20)\d\d"
+)
+# What people leave around JSON: a code fence, or lines of comment above it.
+WRAPPING = re.compile(r"\A(?:\s*(?://|#|```).*\n)+|\n```\s*\Z")
 WHEN = re.compile(r"(?i)time|date|hour|stunde|heure|zeit|period|position|start|^(ts?|x|from)$")
 ENERGY = re.compile(r"(?i)energ|kwh|volume")
 PRICE = re.compile(r"(?i)pric|preis|prix")
+DURATION = re.compile(r"(?i)duration|dauer|dur[eé]e")
 STAYS = re.compile(r"(?i)session|transaction|charges|cdr|vorg")
 SERIES = re.compile(r"(?i)^(prices|preise|prix|intervals?|interval_?readings?)$")
 LABEL = re.compile(r"(?i)(id|node|bus|year|month|day)$")
@@ -23,7 +28,12 @@ ROW_KEY = re.compile(r"(^|\.)\d")  # a row's number or time, in the name of one 
 DAY_LENGTHS = {hours * per_hour for hours in (23, 24, 25) for per_hour in (1, 2, 4, 12)}
 
 
+def is_json(text: str) -> bool:
+    return re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', WRAPPING.sub("", text[:10_000])) is not None
+
+
 def json_rows(path: Path, text: str) -> Rows:
+    text = WRAPPING.sub(lambda found: "\n" * found[0].count("\n"), text)
     try:
         try:
             records = _records(json.loads(text))
@@ -57,16 +67,24 @@ def _of_list(items: list[Any]) -> list[Record]:
             items = [["time", "value"], *items]
         return [_flat(dict(zip(map(str, items[0]), row, strict=False))) for row in items[1:]]
     records = [item for item in items if isinstance(item, dict)]
-    inner = [row for record in records for row in _records(record, in_record=True)]
+    sample = records[:SAMPLE_ROWS]
+    parents = records
+    if 2 * sum(map(_is_stay, sample)) > len(sample):  # their lists are details, such as readings
+        parents = [
+            {k: v for k, v in record.items() if STAYS.search(k) or not isinstance(v, list | dict)}
+            for record in records
+        ]
+    inner = [_records(parent, in_record=True) for parent in parents]
     # Records that hold rows are days, nodes or stations. Their own figures only sum the rows up.
-    return inner or list(map(_flat, records))
+    holders = sum(bool(rows) or [] in r.values() for rows, r in zip(inner, records, strict=True))
+    if any(inner) and 2 * holders >= len(records):
+        return [row for rows in inner for row in rows]
+    return list(map(_flat, records))
 
 
 def _nested(value: Record, in_record: bool) -> list[Record]:
     """The longest table in an object. Lists with the same keys, as of two days, are one."""
     parts = {name: each for name, each in value.items() if isinstance(each, list | dict)}
-    if in_record and parts and _is_stay(value):  # its lists are details, such as meter readings
-        parts = {name: each for name, each in parts.items() if STAYS.search(name)}
     alike: dict[frozenset[str], dict[str, list[Record]]] = {}
     for name, part in parts.items():
         rows = _records(part, in_record=in_record)
@@ -104,7 +122,7 @@ def _of_columns(value: Record, in_record: bool) -> list[Record]:
     if len(columns) > 1 and not in_record and all(re.search(r"\d", name) for name in columns):
         return list(map(_flat, columns.values()))  # one record under each row number
     rows = [_flat({name: cells[key] for name, cells in columns.items()}) for key in longest]
-    if not rows or (in_record and _is_stay(value)):
+    if not rows:
         return []
     if len(columns) > 1 and _says_when(rows[0]):
         return rows
@@ -155,12 +173,18 @@ def _is_stay(record: Record) -> bool:
         ENERGY.search(name) and not PRICE.search(name) and re.match(r"\d", str(cell))
         for name, cell in flat.items()
     )
-    stamps = [cell for cell in _dates(flat).values() if not re.fullmatch(ONLY_DATE, str(cell))]
-    return has_energy and bool(stamps) and not any(map(SERIES.search, _lists(record)))
+    # The two ends of a day have one time of day.
+    clocks = set(map(_time_of_day, _dates(flat).values())) - {None}
+    has_ends = len(clocks) > 1 or (bool(clocks) and any(map(DURATION.search, flat)))
+    lists = [name for name, cell in record.items() if isinstance(cell, list)]
+    return has_energy and has_ends and not any(map(SERIES.search, lists))
 
 
-def _lists(record: Record) -> list[str]:
-    return [name for name, cell in record.items() if isinstance(cell, list)]
+def _time_of_day(stamp: str | float) -> str | float | None:
+    if not isinstance(stamp, str):
+        return stamp % 86_400
+    found = re.search(r"\d\d?:\d\d", stamp)
+    return found[0] if found else None
 
 
 def _flat(record: Record) -> Record:
