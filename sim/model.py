@@ -48,6 +48,7 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
 
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
     _reused: tuple[World, int, DayPlan | None] | None = None
+    _cycle_class = Cycle
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         model: Self = object.__new__(cls)
@@ -77,7 +78,7 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
         self._seed_of_run, self._has_moved = seed, False
         self._add_agents(vehicle_class or world.agent_classes.vehicle)
         agents = self.vehicles, self.stations, self.aggregators, self.dso
-        self._cycle = Cycle(world, self.fleet, *agents, seed, first_plan)
+        self._cycle = self._cycle_class(world, self.fleet, *agents, seed, first_plan)
         self.recorder = Recorder(world, self.fleet, self._cycle)
         self.latest: Outcome | None = None  # of the last step
         self.datacollector = self._own_collector = mesa.DataCollector(_REPORTERS)
@@ -91,12 +92,7 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
         if not self.running:
             raise RuntimeError("the run has ended; `results()` gives what it found")
         if not self._has_moved:
-            moves = self._cycle.move(self.now)
-            with suppress(StopIteration):
-                decision = next(moves)
-                while True:
-                    station = decision.vehicle.choose_station(decision.request, decision.board)
-                    decision = moves.send(station)
+            self._move()
         self._has_moved = False
         self.latest = self._cycle.charge(self.now)
         if self.now >= self.world.clock.first_step:
@@ -161,6 +157,14 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
                 "the accounts count on it. Close a station with an event, or use a smaller fleet."
             )
         super().deregister_agent(agent)
+
+    def _move(self) -> None:
+        moves = self._cycle.move(self.now)
+        with suppress(StopIteration):
+            decision = next(moves)
+            while True:
+                station = decision.vehicle.choose_station(decision.request, decision.board)
+                decision = moves.send(station)
 
     def _add_agents(self, vehicle_class: type[Vehicle]) -> None:
         world, seed, classes = self.world, self._seed_of_run, self.world.agent_classes

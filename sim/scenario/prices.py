@@ -1,5 +1,7 @@
 """The wholesale prices of a run, step by step."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 
@@ -30,6 +32,12 @@ class Market:
         self.real_time = on_clock(real_time, clock, "prices.real_time")
         self.tariff = None if tariff is None else tariff[clock.quarter // 4]
         self._morning_after = self._day_after_the_run()
+
+    def with_tariff(self, tariff: Floats | None) -> "Market":
+        """The same LMPs, with another price for each hour of the day, or with none."""
+        market = copy.copy(self)
+        market.tariff = None if tariff is None else tariff[self._clock.quarter // 4]
+        return market
 
     def day_ahead_from(self, day: int) -> Floats:
         """Day-ahead LMPs over a day's horizon: that day's, the next day's, and those repeated."""

@@ -1,5 +1,6 @@
 """All that a scenario fixes before any vehicle is drawn: time, prices, the feeder and the roads."""
 
+import copy
 import math
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...grids.common.errors import InputError, about, did_you_mean
 from ...grids.roads.lattice import highway_lattice, town_lattice
 from ...grids.roads.network import Roads
 from ...grids.roads.traffic import Traffic
+from ..inputs.tariffs import hourly_prices
 from ..inputs.vehicle_models import models_named
 from .agent_classes import agent_classes
 from .events import Events
@@ -20,11 +22,12 @@ from .grid import Grid, feeder_of
 from .points import Points
 from .series import read_series
 from .settings import BUILT_IN, MAX_VEHICLES, Label, Scenario
-from .tables import road_file
+from .tables import road_file, tariff_of
 from .weather import Weather
 
 DEFAULT_AGGREGATOR = "aggregator"
 CROWDED = 3  # vehicles for each household
+VARIABLE = ("seed", "fleet", "charging", "routing", "aggregators", "agents")  # by `World.varied`
 
 
 class World:
@@ -41,20 +44,10 @@ class World:
             Points(self.feeder),
             Weather(scenario.weather, self.clock, temperatures),
         )
-        travel = scenario.fleet.travel
-        self.travel_model = TravelModel.load(None if travel == BUILT_IN else travel)
         self.notes += preset_notes(scenario)
-        self.scenario = scenario = self._with_fleet_filled_in(scenario)
-        fleet = scenario.fleet
-        self.agent_classes = agent_classes(scenario.agents)
-        self.models = models_named(fleet.models, fleet.models_sheet)
-        self.policy = load_policy(scenario.routing.policy)
-
         self.station_names = names = self.feeder.station_names
-        self.aggregators = _aggregators(scenario, names)
-        self.fast_chargers = scenario.stations.fast_chargers or max(
-            math.ceil(fleet.vehicles / scenario.stations.vehicles_per_fast_charger / len(names)), 1
-        )
+        self._take_drivers(scenario)
+        fleet = self.scenario.fleet
 
         self.town, self.highway = _roads(scenario, self.feeder.station_kinds)
         self.node_point = self.points.of_station[self.town.node_station]
@@ -72,6 +65,19 @@ class World:
                 f"{fleet.routine:,} vehicles live in {self.points.households:,} households. Set "
                 "`fleet.adoption` to size the fleet by the feeder."
             )
+
+    def varied(self, scenario: Scenario) -> "World":
+        """The world of a scenario that differs only in `VARIABLE`.
+
+        It shares this one's feeder, engines and roads, and so its notes and warnings.
+        """
+        world, charging = copy.copy(self), scenario.charging
+        world.notes = []
+        rates = None if charging.tariff is None else hourly_prices(tariff_of(charging), [])
+        world.market = self.market.with_tariff(rates)
+        world._take_drivers(scenario)
+        world.notes = self.notes
+        return world
 
     def town_without(self, links: frozenset[tuple[Label, ...]]) -> Roads:
         """The roads of routine vehicles, with these links closed."""
@@ -103,6 +109,19 @@ class World:
                     f"{roads.link_km.max():.3g} km. See fleet.capacity_kwh, fleet.km_per_kwh and "
                     "roads.length_unit."
                 )
+
+    def _take_drivers(self, scenario: Scenario) -> None:
+        travel, stations = scenario.fleet.travel, scenario.stations
+        self.travel_model = TravelModel.load(None if travel == BUILT_IN else travel)
+        self.scenario = self._with_fleet_filled_in(scenario)
+        fleet, names = self.scenario.fleet, self.station_names
+        self.agent_classes = agent_classes(scenario.agents)
+        self.models = models_named(fleet.models, fleet.models_sheet)
+        self.policy = load_policy(scenario.routing.policy)
+        self.aggregators = _aggregators(scenario, names)
+        self.fast_chargers = stations.fast_chargers or max(
+            math.ceil(fleet.vehicles / stations.vehicles_per_fast_charger / len(names)), 1
+        )
 
     def _with_fleet_filled_in(self, scenario: Scenario) -> Scenario:
         """The fleet's size may follow from the feeder, and its distance from a survey."""

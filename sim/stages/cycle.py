@@ -95,12 +95,15 @@ class Cycle:
         demand = self._demands[step - clock.day_start[self.day]]
         opf = self._dso.clear(demand, bid_kw, lmp)
         self.dispatch.settle(bid_kw, opf.point_mw * 1000, step)
-        paid_per_mwh = self._posting.settle(opf.point_dlmp, lmp)
-        self.ledger.charge(paid_per_mwh)
-        hour_of_day = clock.quarter[step] * STEP_H
-        driven_km = self.driving.advance(step, hour_of_day, paid_per_mwh[OFF_FEEDER])
+        paid_per_mwh, driven_km = self._pay_and_drive(step, opf.point_dlmp, lmp)
         change_kwh = fleet.battery_kwh.sum() - before_kwh
         return Outcome(opf, demand, bid_kw, paid_per_mwh, driven_km, change_kwh)
+
+    def _pay_and_drive(self, step: int, dlmp: Floats, lmp: float) -> tuple[Floats, Floats]:
+        paid_per_mwh = self._posting.settle(dlmp, lmp)
+        self.ledger.charge(paid_per_mwh)
+        hour_of_day = self._world.clock.quarter[step] * STEP_H
+        return paid_per_mwh, self.driving.advance(step, hour_of_day, paid_per_mwh[OFF_FEEDER])
 
     def _start_day(self) -> None:
         self.day = day = self.day + 1
@@ -117,7 +120,10 @@ class Cycle:
         elif day == clock.warmup_days:
             self.ledger.restart(steps.start)
             self.driving.stops.forget()
+        self._plan_day(day)
 
+    def _plan_day(self, day: int) -> None:
+        world, seed, steps = self._world, self._seed, self._world.clock.day(day)
         self._demands = world.demands(day)
         plan = self.first_plan if day == 0 else None
         if plan is None:

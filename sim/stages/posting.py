@@ -28,11 +28,14 @@ class Posting:
         self._settings = world.scenario.charging
         self._gap = {name: np.zeros(len(world.points) + 1) for name in ("dlmp", "lmp")}
 
-    def start_day(self, day: int, plan: DayPlan) -> None:
+    def start_day(self, day: int, plan: DayPlan | None) -> None:
+        """With chargers at customers and no plan, the LMP or the tariff is posted everywhere."""
         world, clock = self._world, self._world.clock
         self._plan, self._steps = plan, clock.day(day)
-        flat = np.broadcast_to(world.market.first_signal_from(day), plan.dlmp_ahead.shape)
-        self._day_ahead = {"lmp": flat, "dlmp": flat if self.has_tariff else plan.dlmp_ahead}
+        signal = world.market.first_signal_from(day)
+        flat = np.broadcast_to(signal, (len(world.points) + 1, len(signal)))
+        dlmp = flat if self.has_tariff or plan is None else plan.dlmp_ahead
+        self._day_ahead = {"lmp": flat, "dlmp": dlmp}
         steps = self._steps.stop - self._steps.start
         # Later days are expected to have this one's limits and plan, at the same time.
         later = clock.same_time(clock.horizon(day), day)[steps:]
@@ -58,19 +61,19 @@ class Posting:
 
         Only a station that serves its area's slow chargers has limits and a plan.
         """
-        plan, settings = self._plan, self._settings
+        plan, settings = None if self._world.points.at_customers else self._plan, self._settings
         posted = self._posted(settings.price, points, max(lengths) + STEPS_PER_HOUR)
         hourly = self._world.clock.hourly_mean(posted, self._steps.start + self._now)
-        no_limit_kw, has_limits = np.full(max(lengths), np.inf), not self._world.points.at_customers
+        no_limit_kw = np.full(max(lengths), np.inf)
         for row, (point, steps) in enumerate(zip(points.tolist(), lengths, strict=True)):
             base_kw, window = np.zeros(steps), self._same_time[self._now : self._now + steps]
             base_kw[0] = firm_kw[row]
             yield Site(
                 hourly[row, :steps],
                 base_kw,
-                plan.cleared.limit_kw[point][window] if has_limits else no_limit_kw[:steps],
-                plan.cleared.export_limit_kw[point][window] if has_limits else no_limit_kw[:steps],
-                plan.coordinated_kw[point][window] if has_limits else None,
+                plan.cleared.limit_kw[point][window] if plan else no_limit_kw[:steps],
+                plan.cleared.export_limit_kw[point][window] if plan else no_limit_kw[:steps],
+                plan.coordinated_kw[point][window] if plan else None,
                 step_h=STEP_H,
                 efficiency=settings.efficiency,
                 wear_per_kwh=settings.wear_per_kwh,
