@@ -15,6 +15,7 @@ from ..scenario.world import World
 from ..stages.cycle import Cycle, Outcome
 from ..stages.day_ahead import DayPlan
 from .customer_tables import CustomerTotals, charging_table
+from .settlement import Trade, settlement_table
 from .stay_tables import KINDS, choice_table, session_table
 
 SAMPLE = 5_000  # vehicles in the `vehicles` table
@@ -132,6 +133,12 @@ class Recorder:
         buses = _rows(shown, bus=feeder.bus_index, name=feeder.bus_names)
         branches = _rows(shown, branch=feeder.branch_names)
         changes = day.plan.price_changes_per_mwh
+        trade = Trade(
+            day.plan.coordinated_kw[:, : len(steps)],
+            day.plan.cleared.dlmp[:, : len(steps)],
+            np.column_stack([each["power_kw"] for each in day.points]),
+            np.column_stack([opf.point_dlmp for opf in day.opf]),
+        )
         tables = {
             "system": self._system_table(day, steps),
             "buses": buses.assign(**{name: stacked(name) for name in BUS_COLUMNS}),
@@ -139,6 +146,7 @@ class Recorder:
                 loading_percent=stacked("loading_percent"), loss_mw=stacked("loss_mw")
             ),
             "stations": self._station_table(day, shown),
+            "settlement": settlement_table(world, steps, trade),
             "vehicles": self._vehicle_table(day, shown),
             "rounds": pd.DataFrame(
                 {
@@ -149,8 +157,7 @@ class Recorder:
             ),
         }
         if world.points.at_customers:
-            power_kw = np.array([each["power_kw"] for each in day.points])
-            tables["charging"] = charging_table(world.points, shown, power_kw)
+            tables["charging"] = charging_table(world.points, shown, trade.power_kw.T)
         return tables
 
     def _system_table(self, day: _Day, steps: np.ndarray) -> pd.DataFrame:

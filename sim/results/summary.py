@@ -12,6 +12,7 @@ from ..scenario.world import World
 from .maps import map_tables
 from .recorder import Recorder, Tables
 from .results import Results
+from .settlement import settlement_totals
 
 PAPER_KM_PER_KWH = 2.775
 LONG_WAIT_H = 1.0
@@ -26,6 +27,7 @@ class Summary:
         self._world, self._seed = world, seed
         self._system: list[pd.DataFrame] = []
         self._totals: Counter[str] = Counter()
+        self._settled: Counter[str] = Counter()
         self._price_change_per_mwh: list[float] = []
 
     def add(self, tables: Tables) -> None:
@@ -42,6 +44,9 @@ class Summary:
                 "open_choices": int((~choices["finished"]).sum()),
                 "choice_cost": choices["cost"].sum(),
             }
+        )
+        self._settled.update(
+            settlement_totals(tables["settlement"], tables["system"], tables["buses"])
         )
         self._price_change_per_mwh += tables["rounds"]["price_change_per_mwh"].tolist()[-1:]
 
@@ -95,6 +100,7 @@ class Summary:
             "off_feeder_cost": totals["off_feeder_cost"],
             "stored_change_value": stored_change_mwh * self._stored_worth_per_mwh(system),
             "wear_cost": totals["wear_cost"],
+            **self._settled,
             "min_voltage_pu": system["min_voltage_pu"].min(),
             "max_loading_percent": system["max_loading_percent"].max(),
             "hours_congested": (system["binding"] != "").sum() * STEP_H,
@@ -104,6 +110,8 @@ class Summary:
             "wait_h": totals["wait_h"] / max(totals["stops"], 1),
             "choice_cost": totals["choice_cost"] / max(totals["choices"], 1),
         }
+        if world.market.tariff is None:
+            del figures["aggregator_profit"]  # drivers pay the DLMP, so there is no margin
         if self._price_change_per_mwh:
             figures["price_change_per_mwh"] = self._price_change_per_mwh[-1]
         plain = {name: np.asarray(value).item() for name, value in figures.items()}

@@ -7,7 +7,7 @@ import numpy as np
 from ...agents.fleet import QUEUED, SLACK_KWH, STOPPED, UNPLUGGED, Fleet
 from ...agents.forecast import UNDECIDED, Standing
 from ...agents.station import Station
-from ...agents.travel.chain import C, D
+from ...agents.travel.chain import C, D, H, W
 from ...agents.travel.itinerary import NEVER, TRIP, Itinerary
 from ...agents.travel.trips import Whereabouts
 from ...agents.vehicle import Vehicle
@@ -47,6 +47,7 @@ class Driving:
         # What the map is too small for is driven off it, evenly over the trip's steps.
         self._off_map_km, self._off_map_steps = np.zeros((2, len(fleet)))
         self._route_ended = np.zeros(len(fleet), bool)
+        self._reserve_kwh = fleet.reserve_kwh.copy()  # for the end of this trip
         self._has_stopped = np.zeros(len(fleet), bool)
         self._arrived: Ints = np.zeros(0, np.int64)
         self._day_end = 0
@@ -124,7 +125,7 @@ class Driving:
         self._off_map_steps[rows] -= 1
         route_km = roads.distance_km[fleet.node[rows], self.trip["destination"][rows]]
         route_kwh = np.maximum(route_km, self._left_km[rows]) * fleet.kwh_per_km[rows]
-        floor_kwh = np.minimum(fleet.battery_kwh[rows], fleet.reserve_kwh[rows] + route_kwh)
+        floor_kwh = np.minimum(fleet.battery_kwh[rows], self._reserve_kwh[rows] + route_kwh)
         fleet.battery_kwh[rows] -= km * fleet.kwh_per_km[rows]
         short_kwh = floor_kwh - fleet.battery_kwh[rows]
         if (is_short := short_kwh > SLACK_KWH).any():
@@ -142,14 +143,25 @@ class Driving:
         self._fleet.kwh_per_km[rows] = (
             self._fleet.mild_kwh_per_km[rows] * self._weather_factor[step]
         )
+        self._reserve_kwh[rows] = self._fleet.reserve_kwh[rows] + self._margin_kwh(rows)
         self._fleet.leave_step[rows] = NEVER
         for row in rows.tolist():
             self._vehicles[row].on_depart()
 
+    def _margin_kwh(self, rows: Ints) -> Floats:
+        """One whose reserve is the least keeps a station in reach, where no charger is sure."""
+        fleet, trips, roads = self._fleet, self.trip[rows], self._roads[0]
+        margin_kwh = np.zeros(len(rows))
+        has_own = fleet.access[rows][:, [H, W]].any(axis=1)
+        at = np.flatnonzero(has_own & (fleet.access[rows, trips["place"]] < 1))
+        km = roads.distance_km[trips["destination"][at, None], roads.station_node].min(axis=1)
+        margin_kwh[at] = km * fleet.kwh_per_km[rows[at]]
+        return margin_kwh
+
     def _drive_on(self, rows: Ints, step: int, *, just_charged: bool) -> Choices:
         """Head for the trip's end if the battery allows it, and otherwise for a station."""
         fleet = self._fleet
-        floor_kwh = fleet.min_kwh if just_charged else fleet.reserve_kwh
+        floor_kwh = fleet.min_kwh if just_charged else self._reserve_kwh
         for network, roads in enumerate(self._roads):
             group = rows[self._network[rows] == network]
             if not len(group):
@@ -179,7 +191,7 @@ class Driving:
     def _due_km(self, rows: Ints, route_km: Floats) -> Floats:
         """What a vehicle charges for in town: the whole trip, unless no battery would cover it."""
         fleet, whole_km = self._fleet, route_km + self._off_map_km[rows]
-        range_km = (fleet.target_kwh[rows] - fleet.reserve_kwh[rows]) / fleet.kwh_per_km[rows]
+        range_km = (fleet.target_kwh[rows] - self._reserve_kwh[rows]) / fleet.kwh_per_km[rows]
         return np.where(whole_km <= range_km, whole_km, route_km)
 
     def _find_stop(

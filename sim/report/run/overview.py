@@ -6,6 +6,7 @@ from ....grids.common.errors import counted
 from ...results.results import Results
 from ..page import Fact, Page, Section
 from . import series
+from .accounts import customers, settlement
 from .day import Day
 from .feeder import MAX_MARKS, feeder_diagram
 from .roads import road_maps
@@ -14,6 +15,7 @@ HEADLINE = (
     ("Energy charged", "ev_energy_mwh", "MWh"),
     ("Unserved energy", "unserved_mwh", "MWh"),
     ("Charging cost", "ev_cost", ""),
+    ("Cost of two settlements", "settled_cost", ""),
     ("Feeder peak", "peak_mw", "MW"),
     ("Charging peak", "ev_peak_mw", "MW"),
     ("Losses", "losses_mwh", "MWh"),
@@ -26,7 +28,7 @@ def page(results: Results) -> Page:
     summary = results.summary
     vehicles, days = summary["vehicles"], summary["days"]
     title = f"{counted(vehicles, 'vehicle')} over {counted(days, 'day')}"
-    headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE]
+    headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE if key in summary]
     if not summary["max_loading_percent"]:  # no branch has a rating
         headline.pop()
     return Page(title, headline, _sections(results))
@@ -40,6 +42,10 @@ def _sections(results: Results) -> Iterator[Section]:
     yield series.limits(results.system, results.summary["voltage_limits_pu"])
     yield series.plan(day)
     yield series.stations(day)
+    if "settlement" in results.tables:
+        yield settlement(results)
+    if "customers" in results.tables:
+        yield customers(results)
     if len(day.vehicles):
         yield series.one_vehicle(day)
 

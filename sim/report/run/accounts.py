@@ -1,0 +1,56 @@
+"""The sections of a run's report on who paid what, and who was held back."""
+
+from ....grids.common.errors import counted
+from ...results.results import Results
+from ..page import Section, shown
+
+LISTED_CUSTOMERS = 15
+
+
+def settlement(results: Results) -> Section:
+    summary, rows = results.summary, results.settlement
+    columns = {
+        "day_ahead_mwh": "Bought day ahead (MWh)",
+        "day_ahead_cost": "Its cost",
+        "imbalance_mwh": "Imbalance, either way (MWh)",
+        "imbalance_cost": "Cost of imbalance",
+    }
+    if "aggregator_profit" in summary:
+        columns |= {"revenue": "Paid by drivers", "profit": "Profit"}
+    rows = rows.assign(imbalance_mwh=rows["imbalance_mwh"].abs())
+    table = rows.groupby("aggregator", sort=False)[list(columns)].sum().rename(columns=columns)
+    text = (
+        "An aggregator buys its plan at day-ahead DLMPs, and settles the difference at real-time "
+        f"ones. That cost {shown(summary['settled_cost'])} in all, against "
+        f"{shown(rows['real_time_cost'].sum())} at real-time DLMPs alone. The feeder's operator is "
+        f"left with a congestion rent of {shown(round(summary['congestion_rent'], 2))}, and "
+        f"{shown(summary['loss_surplus'])} from losses."
+    )
+    return Section("settlement", "Settlement", text, table=table.reset_index(names="Aggregator"))
+
+
+def customers(results: Results) -> Section:
+    table = results.customers
+    held = table[(table["curtailed_kwh"] > 1e-6) | (table["unserved_kwh"] > 0)]
+    text = (
+        f"Vehicles live at {(table['vehicles'] > 0).sum():,} of {counted(len(table), 'customer')}."
+    )
+    if len(held):
+        text += f" Charging was held back at {len(held):,}. These are the worst affected."
+        rows = held.sort_values(["unserved_kwh", "curtailed_kwh"], ascending=False)
+    else:
+        text += " None was held back. These have the lowest voltage."
+        rows = table.sort_values("min_voltage_pu")
+    columns = {
+        "customer": "Customer",
+        "bus": "Bus",
+        "vehicles": "Vehicles",
+        "energy_kwh": "Charged (kWh)",
+        "curtailed_kwh": "Curtailed (kWh)",
+        "unserved_kwh": "Unserved (kWh)",
+        "min_voltage_pu": "Lowest voltage (pu)",
+    }
+    rows = rows.head(LISTED_CUSTOMERS).astype({"customer": str, "bus": str})
+    return Section(
+        "customers", "Customers", text, table=rows[list(columns)].rename(columns=columns)
+    )
