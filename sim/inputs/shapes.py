@@ -21,6 +21,7 @@ IN_HEADER = re.compile(
 )
 IN_TITLE = re.compile(r"(?i)(?:\bin |[(\[]|(?:units?|einheit)\W+)([km]?wh?)\b")
 IN_CELL = re.compile(r"(?i)\d\s*([km]?(?:wh?|varh?))$")
+NARROW = str.maketrans("（）［］％", "()[]%")  # noqa: RUF001
 KILO = {"": 1e-3, "k": 1.0, "m": 1e3}
 # A load may well be called "H0" or "Hour Street 5".
 COUNTER = (
@@ -55,14 +56,17 @@ def read_shapes(
     join_dates(source)
     whole = source.table
     when = _when_columns(source)
-    headers = [name for name in whole if name not in when and not says(name, "^column")]
-    headers = [name for name in headers if len(source.sample(name))]
+    others = [name for name in whole if name not in when and not says(name, "^column")]
+    values = pd.DataFrame({name: _numbers(source, name, decimal) for name in others})
+    values = values.dropna(axis=1, how="all")
+    headers = list(values.columns)
     if not headers:
         source.refuse("it has no column of factors beside its times.")
+    if left_out := [repr(name) for name in others if name not in values]:
+        source.notes.append(f"Left out, with no number in them: the columns {', '.join(left_out)}.")
     in_title = None if says(source.title, r"fa[ck]tor|\bpu\b") else IN_TITLE.search(source.title)
     usual_unit = unit or (in_title[1] if in_title else "factor")
     units = {name: _name_and_unit(source, name, usual_unit, names) for name in headers}
-    values = pd.DataFrame({name: _numbers(source, name, decimal) for name in headers})
     for name in headers:
         _check(source, values[name], units[name][1])
 
@@ -102,7 +106,7 @@ def _when_columns(source: Source) -> list[str]:
 def _name_and_unit(
     source: Source, header: str, usual: str, names: Collection[str]
 ) -> tuple[str, str]:
-    if header.lower() not in names and (found := IN_HEADER.fullmatch(header)):
+    if header.lower() not in names and (found := IN_HEADER.fullmatch(header.translate(NARROW))):
         return found[1].rstrip(" _,").removesuffix(" in"), (found[2] or found[3]).lower()
     cells = source.table[header]
     if not IN_CELL.search(next(filter(None, cells))):
@@ -124,15 +128,13 @@ def _numbers(source: Source, name: str, decimal: str | None) -> pd.Series:
 
 
 def _check(source: Source, values: pd.Series, unit: str) -> None:
-    if values.isna().all():
-        source.refuse(f"{values.name!r} holds no number. Each shape needs a column of its own.")
     if not re.search("w|var", unit) and values.min() < 0:
         source.refuse(
             f"{values.name!r} has a factor below 0. For powers, give `grid.load_shapes_unit`.",
             values.idxmin(),
         )
     rises = values.dropna().diff().dropna() if unit.endswith("h") else pd.Series([0.0])
-    if len(rises) > 24 and rises.min() >= 0 and (rises > 0).mean() > 0.5:
+    if len(rises) > 20 and rises.min() >= 0 and (rises > 0).mean() > 0.5:
         source.refuse(
             f"{values.name!r} never falls, like a meter's register. Give each interval's energy."
         )

@@ -205,8 +205,9 @@ def test_meter_data_give_each_load(street, key, text, keys, kw):
 
 
 def test_meter_data_with_no_unit_or_too_few_loads_get_notes(street, key):
-    _, notes = grid_of(street, key(meters("H1", "2"), "grid.load_shapes"))
+    _, notes = grid_of(street, key(meters("H1,Remarks", "2,read"), "grid.load_shapes"))
     assert "'h1' give no unit" in notes
+    assert "the columns 'Remarks'" in notes
     assert "With no shape of their own, load 0 follow" in notes
 
 
@@ -219,10 +220,24 @@ def test_meter_data_with_no_unit_or_too_few_loads_get_notes(street, key):
         ),
         (meters("H1 kW,h1 (W)", "1,2"), "the same shape as an earlier column"),
         (meters("H2 kW", "1"), "Did you mean 'h1'"),
-        (meters("meter,kW", "H1,1"), "'meter' holds no number"),
+        (meters("H1", "none"), "no column of factors"),
     ],
     ids=range(4),
 )
 def test_bad_meter_data_are_named(street, key, text, message):
     with pytest.raises(InputError, match=message):
         grid_of(street, key(text, "grid.load_shapes"))
+
+
+def test_a_meters_register_is_refused(street, key):
+    text = "hour,H1 kWh\n" + "".join(f"{hour},{500 + hour}\n" for hour in range(24))
+    with pytest.raises(InputError, match="never falls"):
+        grid_of(street, key(text, "grid.load_shapes"))
+
+
+def test_numbers_are_all_names_or_all_indices(village, key):
+    pp.create_load(village, 2, 0.01)
+    village.load["name"] = ["1", "2"]  # as in a MATPOWER case
+    for header in ("1 kW,2 kW", "0 kW,1 kW"):
+        grid, _ = grid_of(key(village), key(meters(header, "3,4"), "grid.load_shapes"))
+        assert load_kw(grid)[0].real == pytest.approx([3, 4])
