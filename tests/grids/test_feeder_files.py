@@ -258,6 +258,7 @@ def test_a_workbook_gives_the_same_step(tmp_path, village):
     [
         ("bus", "geo", '{"_module": "fractions", "_class": "Fraction"}', "the class fractions"),
         ("load", "in_service", "off?", "in_service of load 0 is neither true nor false"),
+        ("load", None, "first", "the sheet load needs its header in the first row"),
         ("load", "p_mw", "0,04", "load 0 has no valid p_mw"),
         ("line", "in_service", "FALSE", "bus 2 is islanded"),
     ],

@@ -9,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 
 from ...common.errors import InputError
+from ..preparation import NUMBERS
 from .net_json import assembled, built, empty_net, refusing_damage, typed
 
 MAX_CELLS = 20_000_000
@@ -25,6 +26,12 @@ def workbook_net(data: bytes, notes: list[str]) -> pp.pandapowerNet:
         sheets = _sheets(data)
         if "bus" not in sheets:
             raise InputError("it is a workbook, but no pandapower net: it has no sheet named bus.")
+        for name in NUMBERS:
+            if name in sheets and sheets[name].index.dtype != np.int64:
+                raise InputError(
+                    f"the sheet {name} needs its header in the first row, and each element's "
+                    "index, a whole number, in the first column."
+                )
         empty = empty_net()
         dtypes = {
             (name, heading): str(dtype)
@@ -71,11 +78,17 @@ def _sheets(data: bytes) -> dict[str, pd.DataFrame]:
                 rows.append([None if cell == "" else cell for cell in row])
         cells += len(rows) * width
         if rows:
-            header, *body = ([*row, *[None] * (width - len(row))] for row in rows)
-            index = pd.Index([row[0] for row in body], None if body else np.int64)
-            table = pd.DataFrame([row[1:] for row in body], index, header[1:], object)
-            sheets[sheet.title] = table.loc[:, table.columns.notna()]
+            sheets[sheet.title] = _table([[*row, *[None] * (width - len(row))] for row in rows])
     return sheets
+
+
+def _table(rows: list[list[Any]]) -> pd.DataFrame:
+    header = [cell.strip() if isinstance(cell, str) else cell for cell in rows[0]]
+    index = pd.Index(typed(pd.Series([row[0] for row in rows[1:]], dtype=object), "float64"))
+    if index.dtype == float and (index % 1 == 0).all():
+        index = index.astype(np.int64)
+    table = pd.DataFrame([row[1:] for row in rows[1:]], index, header[1:], object)
+    return table.loc[:, table.columns.notna()]
 
 
 def _column(table: str, cells: pd.Series, dtype: str) -> Any:
