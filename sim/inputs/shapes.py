@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .intervals import AN_HOUR, usual_step
+from ...grids.common.arrays import Floats
+from .intervals import AN_HOUR, lengths_after
 from .loads import ROLES
 from .source import Source, says, words
 from .stamps import holds_clock_times
@@ -75,13 +76,14 @@ def read_shapes(
         # One meter's gap leaves the row to the others.
         marked = values.mask(values.isna().mul(values.notna().any(axis=1), axis=0), np.inf)
         shapes = in_order(source, interval_starts(source, timezone), marked, "factor")
-        shapes, step_h = shapes.replace(np.inf, np.nan), usual_step(shapes.index) / AN_HOUR
+        shapes = shapes.replace(np.inf, np.nan)
+        step_h = np.asarray(lengths_after(shapes.index) / AN_HOUR)
     else:
-        shapes, step_h = by_hour(source, values), 1.0
+        shapes, step_h = by_hour(source, values), np.ones(24)
     labels, scales = zip(*(_converted(*units[name], step_h) for name in headers), strict=True)
     if len(twice := pd.Index(headers)[pd.Index(labels).str.lower().duplicated()]):
         source.refuse(f"{twice[0]!r} gives the same shape as an earlier column.")
-    shapes = (shapes * np.array(scales)).set_axis(labels, axis=1)
+    shapes = (shapes * np.column_stack(scales)).set_axis(labels, axis=1)
     shapes.attrs = source.report(path=str(path))
     return shapes
 
@@ -140,10 +142,10 @@ def _check(source: Source, values: pd.Series, unit: str) -> None:
         )
 
 
-def _converted(name: str, unit: str, step_h: float) -> tuple[str, float]:
+def _converted(name: str, unit: str, step_h: Floats) -> tuple[str, Floats]:
     """The column's label, and what turns its values into factors, kW or kvar."""
     power = re.fullmatch("([km]?)(w|var)(h?)", unit)
     if not power:
-        return name, 0.01 if unit == "%" else 1.0
+        return name, np.full(len(step_h), 0.01 if unit == "%" else 1.0)
     label = f"{name} [{'kW' if power[2] == 'w' else 'kvar'}]"
-    return label, KILO[power[1]] / (step_h if power[3] else 1.0)
+    return label, KILO[power[1]] / (step_h if power[3] else np.ones(len(step_h)))

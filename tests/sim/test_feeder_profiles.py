@@ -17,9 +17,9 @@ YEAR = pd.date_range("2016", "2017", freq="h", tz="Europe/Berlin", inclusive="le
 def grid_of(*keys):
     scenario = read_scenario(None, keys)
     feeder = feeder_of(scenario)
-    clock, _, shapes, notes = read_series(scenario, feeder)
-    grid = Grid(scenario, feeder, clock, shapes)
-    return grid, " ".join([*notes, *grid.notes])
+    series = read_series(scenario, feeder)
+    grid = Grid(scenario, feeder, series.clock, series.load_shapes)
+    return grid, " ".join([*series.notes, *grid.notes])
 
 
 def load_kw(grid, day=0):
@@ -189,10 +189,10 @@ def street(village, key):
 @pytest.mark.parametrize(
     ("text", "keys", "kw"),
     [
-        (meters("load 0,load 5,load 7", "0.5,2,3"), (), [20 + 5j, 20, 0]),
-        (meters("load 0,load 5,load 7", "4,-2,3"), ("grid.load_shapes_unit=kW",), [4 + 1j, -2, 3]),
-        (meters("load 0,load 5,load 7", "4,2,3", "Readings in kWh\n"), (), [8 + 2j, 4, 6]),
-        (meters("load 0,load 5,load 7", "4 kW,2 kW,3 kW"), (), [4 + 1j, 2, 3]),
+        (meters("0,5,7", "0.5,2,3"), (), [20 + 5j, 20, 0]),
+        (meters("0,5,7", "4,-2,3"), ("grid.load_shapes_unit=kW",), [4 + 1j, -2, 3]),
+        (meters("0,5,7", "4,2,3", "Readings in kWh\n"), (), [8 + 2j, 4, 6]),
+        (meters("0,5,7", "4 kW,2 kW,3 kW"), (), [4 + 1j, 2, 3]),
         (meters("load 0 (W),h1_kwh,H1 [kvar],7 in MW", "4000,1,3,0.5"), (), [4 + 1j, 2 + 3j, 500]),
         (meters("all (kW),Wallbox 11 kW", "5,1"), (), [4 + 1j, 1, 0]),
         (meters("all (%),H1", "50,0.1"), (), [20 + 5j, 1, 0]),

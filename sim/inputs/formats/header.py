@@ -50,7 +50,8 @@ def _names_meters(row: Sequence[str], below: Sequence[str]) -> bool:
     """Whether a row is a header such as "time,0,5,7", with a number for each meter."""
     first, *ids = row
     is_above_times = not DATA_CELL.fullmatch(first) and bool(DATA_CELL.fullmatch(below[0]))
-    are_ids = any(cell.isdigit() for cell in ids) and len(set(ids)) == len(ids) == len(below) - 1
+    has_numbers = any(re.fullmatch(r"\d+( ?[kM]?Wh?)?", cell) for cell in ids)
+    are_ids = has_numbers and len(set(ids)) == len(ids) == len(below) - 1
     return is_above_times and are_ids
 
 
