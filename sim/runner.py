@@ -59,11 +59,11 @@ def run_to_folder(
     return results
 
 
-def summarize(scenario: Scenario) -> Results:
+def summarize(scenario: Scenario, progress: Progress | None = None) -> Results:
     """A run's summary and its `system` table, in the memory of one day."""
     model = CoSimulation(scenario)
     summary = Summary(model.world, scenario.seed)
-    for _ in _days(model, None):
+    for _ in _days(model, progress):
         summary.add(model.recorder.tables(take=True))
     return summary.results({"system": summary.system()}, model.recorder)
 

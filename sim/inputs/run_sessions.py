@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...grids.common.errors import InputError
 from .align import A_MONDAY, STEP
-from .source import Source
+from .source import BLANKS, Source
 from .table import read_table
 
 COLUMNS = ("arrive_step", "depart_step", "energy_kwh")
@@ -23,9 +23,17 @@ def is_of_a_run(source: Source) -> bool:
     return all(name in source.table for name in COLUMNS)
 
 
+def is_off_feeder(stays: pd.DataFrame) -> pd.Series:
+    """Which stays load no bus, in a table of values or of text. Older runs have none such."""
+    if "bus" not in stays:
+        return pd.Series(False, stays.index)
+    return stays["bus"].isna() | stays["bus"].astype(str).isin(BLANKS)
+
+
 def make_native(source: Source) -> None:
-    """Turn steps into clock times, and ask for what each stay got or was refused."""
+    """Turn steps into clock times, and ask for what each stay on the feeder got or was refused."""
     midnight = _first_midnight(source)
+    source.drop(is_off_feeder(source.table), "charged off the feeder")
     numbers = {
         name: source.numbers(name) for name in (*COLUMNS, "unserved_kwh") if name in source.table
     }
