@@ -32,5 +32,5 @@ bench: .venv/all-installed
 # torch goes first, so that a CPU build of the pinned version is taken where there is one.
 .venv/all-installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(INSTALL) torch
-	$(INSTALL) --editable ".[rl,cluster,dev]"
+	$(INSTALL) --editable ".[rl,cluster,opendss,dev]"
 	touch $@ .venv/core-installed

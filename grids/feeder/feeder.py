@@ -1,72 +1,58 @@
 """A feeder made ready for a study: its limits, its customers, its profiles and its stations."""
 
 import copy
-from collections.abc import Collection, Sequence
-from typing import Literal
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..common.arrays import Ints
 from ..common.errors import InputError
 from .balanced.circuit import Circuit, branch_table
 from .balanced.network import BalancedNetwork
+from .base import BaseFeeder, Options
 from .controllers import absorb_controllers, settle_taps
-from .customers import HOUSE_MAX_KW, HOUSEHOLD_PEAK_KW, customer_table, load_kinds
+from .customers import customer_table, load_kinds
 from .elements import label
 from .preparation import check, set_limits, settle_generators
 from .profiles import OwnProfiles
-from .stations import OFF_FEEDER, area_kind, find_bus, place_stations, station_names
+from .readers.net_json import net_json
+from .stored import NET_FILE
 
 
-class Feeder:
-    """A net as Gridlane solves it. Arrays by bus follow `bus_index`.
-
-    A limit that is not given is the net's own, or else 0.95-1.05 pu and 100%. Without `dispatch`,
-    all generators keep their set points, as plain power flows need. A residential load that states
-    no `households` is one up to `house_max_kw`, and above that one for each `household_peak_kw`.
+class Feeder(BaseFeeder):
+    """A pandapower net as Gridlane solves it. It takes the keywords of `Options`.
 
     Attributes:
         net: A copy of the given one. Only the tables of its profiles are shared with it.
-        customers: The live loads: `customer` (the index), `bus`, `kind`, `households`, `peak_mw`.
-        household_notes: What was assumed of households. They are among `notes` with chargers at
-            customers, and are for any other user of `households` to pass on.
-        station_buses: The bus of each station, or -1 if it is off the feeder.
-        point_buses: Where vehicles draw power: the stations, and with `chargers="customers"` then
-            every customer.
+        customers: A `customer` is the index of a load.
     """
 
-    def __init__(
-        self,
-        net: pp.pandapowerNet,
-        *,
-        station_buses: Sequence[str | int] | None = None,
-        station_count: int = 8,
-        min_voltage_pu: float | None = None,
-        max_voltage_pu: float | None = None,
-        max_loading_percent: float | None = None,
-        dispatch: bool = True,
-        chargers: Literal["stations", "customers"] = "stations",
-        household_peak_kw: float = HOUSEHOLD_PEAK_KW,
-        house_max_kw: float = HOUSE_MAX_KW,
-    ) -> None:
+    circuit: Circuit
+    profiles: OwnProfiles
+
+    def __init__(self, net: pp.pandapowerNet, **options: Any) -> None:
+        given = Options(**options)
         check(net)
         controllers, net = net.controller, _copy_of(net)
-        self.net, self.chargers = net, chargers
-        self.notes: list[str] = list(net.pop("notes", ()))
+        self.net = net
+        self.notes = list(net.pop("notes", ()))
         absorb_controllers(net, controllers, self.notes)
         settle_taps(net, self.notes)
-        settle_generators(net, dispatch, self.notes)
-        set_limits(net, min_voltage_pu, max_voltage_pu, max_loading_percent, self.notes)
+        settle_generators(net, given.dispatch, self.notes)
+        stated = net.bus.reindex(columns=["min_vm_pu", "max_vm_pu"]).to_numpy(float)
+        limits = given.min_voltage_pu, given.max_voltage_pu, given.max_loading_percent
+        set_limits(net, *limits, self.notes)
+        self.states_limits = all(limit in stated for limit in self.voltage_limits_pu)
         self.profiles = OwnProfiles(net, self.notes)
-        self.bus_index: Ints = net.bus.index.to_numpy(np.int64)
+        self.bus_index = net.bus.index.to_numpy(np.int64)
         self.bus_names = [
             str(bus) if pd.isna(name) or name == "" else str(name)
             for bus, name in net.bus["name"].items()
         ]
         self.branches = branch_table(net)
-        self.branch_names: list[str] = self.branches["branch"].tolist()
+        self.branch_names = self.branches["branch"].tolist()
         self.circuit = circuit = Circuit(net, self.branches)
         self._check_circuit()
         self.notes += circuit.notes
@@ -74,21 +60,9 @@ class Feeder:
         self.load_kinds = load_kinds(net.load, self.notes)
         is_live = net.load["in_service"].to_numpy(bool) & (circuit.node_of(net.load["bus"]) >= 0)
         self.customers, self.household_notes = customer_table(
-            net, self.load_kinds, is_live, household_peak_kw, house_max_kw
+            net, self.load_kinds, is_live, given.household_peak_kw, given.house_max_kw
         )
-
-        at_customers = chargers == "customers"
-        if station_buses is None:
-            at = place_stations(circuit, self.bus_names, station_count, at_customers, self.notes)
-        else:
-            at = [find_bus(circuit, self.bus_names, bus) for bus in station_buses]
-        self.station_buses: Ints = np.where(np.equal(at, OFF_FEEDER), -1, self.bus_index[at])
-        self.station_names = station_names(["" if k < 0 else self.bus_names[k] for k in at])
-        self.station_kinds = [area_kind(circuit, self.load_kinds, k) for k in at]
-        self.point_buses: Ints = self.station_buses
-        if at_customers:
-            self.point_buses = np.append(self.station_buses, self.customers["bus"])
-            self.notes += self.household_notes
+        self._connect(given)
 
     def network(self, out_of_service: Collection[str] = ()) -> BalancedNetwork:
         """What an engine solves, with the branches of these names out of service."""
@@ -101,6 +75,14 @@ class Feeder:
     def voltage_limits_pu(self) -> tuple[float, float]:
         """The widest limits of any bus."""
         return float(self.net.bus["min_vm_pu"].min()), float(self.net.bus["max_vm_pu"].max())
+
+    def files(self, times: pd.DatetimeIndex, first: int) -> dict[str, str]:
+        """The net as it was solved, with the days of its profiles that the run uses."""
+        net = copy.copy(self.net)
+        net.pop("profiles", None)
+        if self.profiles:
+            net.update(self.profiles.stored(times, first))
+        return {NET_FILE: net_json(net)}
 
     def _check_circuit(self) -> None:
         net, circuit = self.net, self.circuit

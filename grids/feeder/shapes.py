@@ -12,9 +12,9 @@ from ..common.arrays import Bools, Floats, Ints
 from ..common.default_day import default_day
 from ..common.errors import InputError, counted, did_you_mean
 from ..common.steps import STEP_H
+from .base import BaseFeeder
 from .customers import KINDS
 from .elements import POWER_TABLES, column, label, listed, set_mva, texts
-from .feeder import Feeder
 from .network import Demand
 
 SUNRISE_H, SUNSET_H = 6, 18
@@ -31,7 +31,7 @@ class Profiles:
     own profiles, and the user's shapes. A later one wins. Rows are those of `POWER_TABLES` in turn.
     """
 
-    def __init__(self, feeder: Feeder, *, load_scale: float = 1.0) -> None:
+    def __init__(self, feeder: BaseFeeder, *, load_scale: float = 1.0) -> None:
         self._feeder, self._scale, net = feeder, load_scale, feeder.net
         tables = [net[table] for table in POWER_TABLES]
         self._table = np.repeat(POWER_TABLES, [len(rows) for rows in tables])
@@ -127,13 +127,13 @@ class Profiles:
         load, sgen, gen, storage = np.split(powers.view(complex), self._ends, axis=1)
         load_mw = load.real.sum(axis=1, where=self._is_live[self._is_load])
         distinct = list(map(Demand, load, sgen, storage, gen.real.copy(), load_mw.tolist()))
-        return [distinct[k] for k in np.cumsum(is_new) - 1]
+        return self._feeder.in_order([distinct[k] for k in np.cumsum(is_new) - 1])
 
     def from_factors(self, factors: Mapping[str, float], hour_of_day: float = 0.0) -> Demand:
         """One step, with these values for shapes. A net's own profiles give their peak day."""
         own, profiles = np.zeros((1, 0)), self._feeder.profiles
         if profiles:
-            time = pd.Timestamp(profiles.peak_date()) + pd.Timedelta(hours=hour_of_day)
+            time = pd.Timestamp(profiles.peak_date() or "2018") + pd.Timedelta(hours=hour_of_day)
             own = profiles.factors(pd.DatetimeIndex([time]), 0, [])
         shaped = self.with_shapes(factors) if factors else self
         given = np.array([list(factors.values())], float)

@@ -4,20 +4,37 @@ A station's place is the position of its bus in the net's table, or `OFF_FEEDER`
 """
 
 import re
+from typing import Protocol
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
+from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order, dijkstra
 
 from ..common.arrays import Bools, Floats, Ints
 from ..common.errors import InputError, did_you_mean
-from .balanced.circuit import Circuit
 from .elements import LOW_VOLTAGE_KV, MEDIUM_VOLTAGE_KV, column, texts
 
 OFF_FEEDER = -1
 
 
-def find_bus(circuit: Circuit, bus_names: list[str], bus: str | int) -> int:
+class Topology(Protocol):
+    """How a feeder's buses are joined. Those that are one electrically share a node."""
+
+    net: pp.pandapowerNet
+    bus_node: Ints  # -1 for a dead bus
+    supplies: Ints  # nodes
+    admittance: sparse.csr_array  # only its pattern is used
+
+    def node_of(self, buses: pd.Series, /) -> Ints:
+        """The nodes of buses' indices."""
+
+    def nearness(self, node: int) -> Floats:
+        """By node: how far its voltage moves for a load at this one."""
+
+
+def find_bus(circuit: Topology, bus_names: list[str], bus: str | int) -> int:
     """A text is a name, and a number is the net's index."""
     index = circuit.net.bus.index
     known = bus_names if isinstance(bus, str) else index.tolist()
@@ -34,7 +51,12 @@ def find_bus(circuit: Circuit, bus_names: list[str], bus: str | int) -> int:
 
 
 def place_stations(
-    circuit: Circuit, bus_names: list[str], count: int, only_medium: bool, notes: list[str]
+    circuit: Topology,
+    bus_names: list[str],
+    count: int,
+    only_medium: bool,
+    notes: list[str],
+    is_site: Bools | bool = True,
 ) -> list[int]:
     """The buses that the net marks, or else some that divide its load evenly."""
     net, node = circuit.net, circuit.bus_node
@@ -43,7 +65,7 @@ def place_stations(
         return list(marked[:count])
     load_mw = column(net.load, "p_mw", 0).clip(lower=0).groupby(net.load["bus"]).sum()
     weight = load_mw.reindex(net.bus.index, fill_value=0.0).to_numpy()
-    usable = (node >= 0) & ~np.isin(node, circuit.supplies)
+    usable = (node >= 0) & ~np.isin(node, circuit.supplies) & is_site
     if only_medium:
         usable &= net.bus["vn_kv"].between(LOW_VOLTAGE_KV, MEDIUM_VOLTAGE_KV, "right").to_numpy()
         if not usable.any():
@@ -52,6 +74,7 @@ def place_stations(
                 "beyond its supply. To put them on it, give `stations.buses`."
             )
             return [OFF_FEEDER] * count
+    if only_medium or is_site is not True:
         weight = _carried_to(circuit, usable, weight)
     loaded = usable & (weight > 0)
     sites = np.flatnonzero(loaded if loaded.sum() >= count else usable)
@@ -67,7 +90,7 @@ def place_stations(
     return at
 
 
-def area_kind(circuit: Circuit, load_kinds: list[str], place: int) -> str:
+def area_kind(circuit: Topology, load_kinds: list[str], place: int) -> str:
     """The kind that the net gives, or else that of most of the load that shares its feed."""
     net = circuit.net
     if place != OFF_FEEDER and (given := texts(net.bus.iloc[[place]], "station_kind").iloc[0]):
@@ -87,7 +110,7 @@ def station_names(bus_names: list[str]) -> list[str]:
     return [name if is_own else next(spare) for name, is_own in zip(bus_names, own, strict=True)]
 
 
-def _carried_to(circuit: Circuit, is_site: Bools, load_mw: Floats) -> Floats:
+def _carried_to(circuit: Topology, is_site: Bools, load_mw: Floats) -> Floats:
     """By bus: the load for which it is the site with the fewest branches between."""
     node = circuit.bus_node
     nodes, first = np.unique(node[is_site], return_index=True)
@@ -98,7 +121,7 @@ def _carried_to(circuit: Circuit, is_site: Bools, load_mw: Floats) -> Floats:
     return np.asarray(np.bincount(site, load_mw[is_fed], len(node)), float)
 
 
-def _walk_order(circuit: Circuit) -> Ints:
+def _walk_order(circuit: Topology) -> Ints:
     """The nodes, depth first from each supply, so that neighbours stay together."""
     graph = abs(circuit.admittance)
     walks = [depth_first_order(graph, supply, False)[0] for supply in circuit.supplies]

@@ -216,18 +216,16 @@ def _travel(path: Path, options: Options) -> Facts:
 
 
 def _feeder(path: Path, _: Options) -> Facts:
-    from ...grids.feeder.feeder import Feeder
-    from ...grids.feeder.readers.reading import read_feeder
+    from ...grids.feeder.opening import open_feeder
 
-    read = read_feeder(path)
-    limits = read.bus.reindex(columns=["min_vm_pu", "max_vm_pu"]).to_numpy(float)
-    feeder = Feeder(read)
-    net = feeder.net
-    is_own = all(limit in limits for limit in feeder.voltage_limits_pu)
-    origin = "stated" if is_own else "assumed"
+    feeder = open_feeder(path)
+    net, origin = feeder.net, "stated" if feeder.states_limits else "assumed"
+    transformers = int(feeder.branches["is_transformer"].sum())
     return {
         "Size": f"{len(net.bus):,} buses and {len(feeder.branch_names):,} branches",
         "Load": f"{net.load['p_mw'].sum():,.4g} MW and {net.load['q_mvar'].sum():,.4g} Mvar",
+        "Customers": f"{len(feeder.customers):,}, with {transformers:,} transformers",
+        **({"Phases": f"{len(feeder.phases.bus):,} nodes"} if feeder.phases else {}),
         "Voltage limits": "{:g} to {:g} pu".format(*feeder.voltage_limits_pu) + f" ({origin})",
         "origins": {"voltage_limits": origin},
         "notes": feeder.notes,

@@ -70,7 +70,7 @@ class Summary:
         scenario = world.scenario.model_copy(update={"seed": self._seed})
         files = {
             "scenario.toml": scenario_toml(scenario),
-            "feeder.json": world.grid.feeder_json(),
+            **world.grid.feeder_files(),
         }
         return Results("run", summary, tables | map_tables(world), seed=self._seed, files=files)
 

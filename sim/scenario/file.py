@@ -14,6 +14,7 @@ from ...agents.routing.registry import POLICIES
 from ...grids.common.errors import InputError, about
 from ...grids.common.files import read_stored
 from ...grids.common.plugins import names_a_class
+from ...grids.feeder.stored import copy_in
 from .presets import PRESETS
 from .settings import (
     BUILT_IN,
@@ -52,6 +53,7 @@ def read_scenario(path: str | Path | None = None, overrides: Sequence[str] = ())
     if path is None:
         return _overridden({}, overrides)
     values = _read_toml(Path(path))
+    _use_stored_feeder(values, Path(path).parent)
     _anchor_paths(values, Path(path).parent)
     with about(f"{path} and its overrides" if overrides else path):
         return _overridden(values, overrides)
@@ -221,6 +223,15 @@ def _paths(values: dict[str, Any], folder: Path) -> Iterator[tuple[str, dict[str
         # A bare word that is nowhere on disk is a built-in name, or a misspelling of one.
         if (path.is_dir() if is_policy else path.is_file()) or Path(value).stem != value:
             yield name, cast(dict[str, Any], table), path.resolve()
+
+
+def _use_stored_feeder(values: dict[str, Any], folder: Path) -> None:
+    """A result folder that has left its feeder behind runs on its own copy."""
+    grid = values.get("grid")
+    if not isinstance(grid, dict) or not isinstance(path := grid.get("feeder"), str):
+        return
+    if (copy := copy_in(folder, path)) and not (folder / path).is_file():
+        grid["feeder"] = copy.name
 
 
 def _anchor_paths(values: dict[str, Any], folder: Path) -> None:

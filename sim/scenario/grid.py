@@ -1,18 +1,15 @@
 """A scenario's feeder, its demands through the run, and the engines that solve it."""
 
-import copy
-
 import numpy as np
 import pandas as pd
 
 from ...grids.common.errors import InputError
 from ...grids.common.steps import STEP_H
 from ...grids.feeder.balanced.runopp import PandapowerEngine
+from ...grids.feeder.base import BaseFeeder
 from ...grids.feeder.engine import Engine
-from ...grids.feeder.feeder import Feeder
 from ...grids.feeder.network import Demand
-from ...grids.feeder.readers.net_json import net_json
-from ...grids.feeder.readers.reading import read_feeder
+from ...grids.feeder.opening import open_feeder
 from ...grids.feeder.shapes import Profiles
 from .clock import Clock
 from .prices import on_clock
@@ -21,11 +18,11 @@ from .settings import Scenario
 ENGINES = {"fast": Engine, "pandapower": PandapowerEngine}
 
 
-def feeder_of(scenario: Scenario) -> Feeder:
+def feeder_of(scenario: Scenario) -> BaseFeeder:
     """The scenario's feeder, read and checked."""
     grid, stations = scenario.grid, scenario.stations
-    return Feeder(
-        read_feeder(grid.feeder),
+    return open_feeder(
+        grid.feeder,
         station_buses=stations.buses,
         station_count=len(stations.nodes) if stations.nodes else stations.count,
         min_voltage_pu=grid.min_voltage_pu,
@@ -42,7 +39,7 @@ class Grid:
     """The feeder on a run's clock. `shapes` is the table of `grid.load_shapes`, if there is one."""
 
     def __init__(
-        self, scenario: Scenario, feeder: Feeder, clock: Clock, shapes: pd.DataFrame | None
+        self, scenario: Scenario, feeder: BaseFeeder, clock: Clock, shapes: pd.DataFrame | None
     ) -> None:
         self.scenario, self.feeder, self.clock = scenario, feeder, clock
         self.notes = list(feeder.notes)
@@ -72,13 +69,9 @@ class Grid:
         hours = clock.quarter[steps] // 4
         return self._profiles.demands(hours, elapsed_h, self._own[steps], self._given[steps])
 
-    def feeder_json(self) -> str:
-        """The feeder as it was solved, with the days of its profiles that this run uses."""
-        net, profiles = copy.copy(self.feeder.net), self.feeder.profiles
-        net.pop("profiles", None)
-        if profiles:
-            net.update(profiles.stored(self._times, self.clock.first_step))
-        return net_json(net)
+    def feeder_files(self) -> dict[str, str]:
+        """By name, the texts that results hold of the feeder."""
+        return self.feeder.files(self._times, self.clock.first_step)
 
     def engine_without(self, branches: frozenset[str]) -> Engine:
         """The OPF engine, with these branches out of service."""

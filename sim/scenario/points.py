@@ -7,7 +7,7 @@ from ...agents.fleet import OFF_FEEDER, Fleet
 from ...agents.travel.chain import C, H, W
 from ...grids.common.arrays import Floats, Ints
 from ...grids.common.errors import InputError
-from ...grids.feeder.feeder import Feeder
+from ...grids.feeder.base import BaseFeeder
 
 
 class Points:
@@ -16,7 +16,7 @@ class Points:
     Arrays of prices have one more row, which `OFF_FEEDER` indexes.
     """
 
-    def __init__(self, feeder: Feeder) -> None:
+    def __init__(self, feeder: BaseFeeder) -> None:
         stations = len(feeder.station_names)
         self.bus: Ints = feeder.point_buses
         self.at_customers = len(self.bus) > stations

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...grids.common.default_day import default_day
+from ...grids.feeder.base import BaseFeeder
 from ...grids.feeder.elements import texts
-from ...grids.feeder.feeder import Feeder
 from ...grids.feeder.timetable import day_numbers
 from ..inputs.align import A_MONDAY, covered_span
 from ..inputs.shapes import read_shapes
@@ -43,7 +43,7 @@ def read_lmps(settings: PriceSettings, notes: list[str]) -> tuple[pd.Series, pd.
     return read[paths[0]], read[paths[-1]]
 
 
-def read_series(scenario: Scenario, feeder: Feeder) -> Series:
+def read_series(scenario: Scenario, feeder: BaseFeeder) -> Series:
     """The zone is the scenario's, or else that of the first file or profile that has one."""
     notes: list[str] = []
     settings = scenario.prices
@@ -101,7 +101,7 @@ def _whole_days(series: pd.Series | pd.DataFrame, zone: datetime.tzinfo | None) 
 
 
 def _peak_date(
-    feeder: Feeder, days: int, spans: list[Span], notes: list[str]
+    feeder: BaseFeeder, days: int, spans: list[Span], notes: list[str]
 ) -> datetime.date | None:
     """Where the feeder's own profiles start the run, within the days that all the files cover."""
     if not feeder.profiles:

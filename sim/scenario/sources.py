@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 from ...agents.routing.network import POLICY_FILE
+from ...grids.feeder.stored import feeder_files
 from .file import input_paths
 from .settings import LISTS, AgentSettings, Scenario
 
@@ -17,12 +18,12 @@ CLASS_KEYS = (
 
 
 def files_at(path: Path) -> list[Path]:
-    """The files that are read for a key's path: a policy's weights, or a file and its sidecars."""
+    """The files that are read for a key's path: a policy's weights, or a file and all it names."""
     if path.is_dir():
         return [path / POLICY_FILE] if (path / POLICY_FILE).exists() else []
     if path.suffix.lower() == ".tntp":
         return sorted({path, *path.parent.glob("*.[tT][nN][tT][pP]")})
-    return [path]
+    return feeder_files(path)
 
 
 def input_files(scenario: Scenario, source: object = None) -> list[Path]:

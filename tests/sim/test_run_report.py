@@ -165,9 +165,10 @@ def test_no_two_buses_share_a_place(seed):
 def test_the_layout_follows_coordinates_or_else_live_branches_and_switches():
     points, ends = [[0, 0], [3, 1], [5, 2], [4, 4]], np.array([[0, 1], [1, 2], [0, 2]])
     given = pd.RangeIndex(4), ends, np.array([True, True, False])
-    assert lay_out(feeder_json(points), *given).xy.tolist() == points
+    assert lay_out({"feeder.json": feeder_json(points)}, *given).xy.tolist() == points
     switches = [(2, 3, "b", True), (2, 0, "l", False)]
-    tree = lay_out(feeder_json([None, *points[1:]], switches), *given[:2], np.ones(3, bool))
+    files = {"feeder.json": feeder_json([None, *points[1:]], switches)}
+    tree = lay_out(files, *given[:2], np.ones(3, bool))
     assert tree.is_live.tolist() == [True, True, False]
     assert tree.xy[:, 1].tolist() == [0, -1, -2, -3]
 

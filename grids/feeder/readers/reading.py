@@ -12,6 +12,7 @@ import pandapower as pp
 
 from ...common.errors import InputError, about, did_you_mean
 from ...common.files import decode, read_bytes
+from ..stored import is_script
 from .matlab import mat_fields, script_fields
 from .matpower import case_net
 from .net_json import json_net
@@ -40,6 +41,11 @@ def read_feeder(path: str | Path) -> pp.pandapowerNet:
     file = Path(path)
     if isinstance(path, str) and path.isidentifier() and not file.is_file():
         return _named_net(path)
+    if is_script(file):
+        raise InputError(
+            f"{file} is an OpenDSS script, whose phases no pandapower net can hold. Give it to a "
+            "scenario as `grid.feeder`."
+        )
     data = read_bytes(file, MAX_BYTES)
     notes: list[str] = []
     is_mat = data.startswith(b"MATLAB ") or file.suffix.lower() == ".mat"

@@ -31,7 +31,7 @@ def feeder_diagram(results: Results, day: Day) -> Chart:
     loading, dlmp = day.by_step(day.branches["loading_percent"]), day.by_step(day.buses["dlmp"])
     carries = (loading > 1e-6) | (day.by_step(day.branches["loss_mw"]) > 1e-12)
     is_live = carries.sum(axis=0) > 0
-    layout = lay_out(results.files["feeder.json"], index, ends, is_live)
+    layout = lay_out(results.files, index, ends, is_live)
     stations = day.station_list.dropna(subset="bus")  # some may be off the feeder
     xy, at_stations = layout.xy, index.get_indexer(stations["bus"])
 

@@ -1,14 +1,14 @@
 """Where to draw a feeder's buses."""
 
-import json
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
 from ....grids.common.arrays import Bools, Floats, Ints
+from ....grids.feeder.stored import drawing
 
 
 @dataclass(frozen=True)
@@ -21,24 +21,11 @@ class Layout:
     is_live: Bools  # by branch
 
 
-def lay_out(feeder_json: str, buses: pd.Index, ends: Ints, is_live: Bools) -> Layout:
-    """At the feeder's own coordinates if all buses have them, or else as a tree from its supply.
-
-    The net is read as plain JSON, since pandapower takes seconds to load.
-    """
-    net = json.loads(feeder_json)["_object"]
-    switches = _table(net, "switch", ["bus", "element", "et", "closed"])
-    closed = switches[(switches["et"] == "b") & switches["closed"].astype(bool)]
-    couplers = np.column_stack([buses.get_indexer(closed[end]) for end in ("bus", "element")])
+def lay_out(files: Mapping[str, str], buses: pd.Index, ends: Ints, is_live: Bools) -> Layout:
+    """At the feeder's own coordinates if all buses have them, or else as a tree from its supply."""
+    xy, supplies, couplers, ties = drawing(files, buses)
     # A line that is open at one end still carries its own charging current.
-    opened = switches[(switches["et"] == "l") & ~switches["closed"].astype(bool)]
-    ties = _table(net, "line", ["from_bus", "to_bus"]).loc[opened["element"]]
-    is_live = is_live & ~np.isin(
-        ends @ [len(buses), 1],
-        buses.get_indexer(ties["from_bus"]) * len(buses) + buses.get_indexer(ties["to_bus"]),
-    )
-    supplies = buses.get_indexer(_table(net, "ext_grid", ["bus"])["bus"])
-    xy = np.array([_point(geo) for geo in _table(net, "bus", ["geo"])["geo"].reindex(buses)])
+    is_live = is_live & ~np.isin(ends @ [len(buses), 1], ties @ [len(buses), 1])
     if not np.isfinite(xy).all() or len(np.unique(xy, axis=0)) <= len(xy) / 2:
         xy = tree_positions(len(buses), [*ends[is_live], *couplers], [*ends[~is_live]], supplies)
     return Layout(xy, supplies, couplers, is_live)
@@ -65,17 +52,3 @@ def tree_positions(count: int, live: list[Ints], idle: list[Ints], supplies: Int
                 xy[bus] = column, -depth[bus]
                 column += 1
     return xy
-
-
-def _table(net: dict[str, Any], name: str, columns: list[str]) -> pd.DataFrame:
-    split = json.loads(net[name]["_object"])
-    table = pd.DataFrame(split["data"], index=split["index"], columns=split["columns"])
-    return table.reindex(columns=columns)
-
-
-def _point(geo: Any) -> tuple[float, float]:
-    try:
-        x, y, *_ = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"]
-        return float(x), float(y)
-    except (KeyError, TypeError, ValueError):
-        return np.nan, np.nan

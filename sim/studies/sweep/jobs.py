@@ -10,6 +10,7 @@ from typing import Any
 
 from ....grids.common.errors import InputError
 from ....grids.common.files import read_stored
+from ....grids.feeder.stored import self_contained
 from ...results.storage import plain
 from ...scenario.file import input_paths, override, toml_value
 from ...scenario.settings import Scenario
@@ -67,7 +68,10 @@ class Packer:
     def _pack(self, path: Path) -> str:
         if path not in self._places:
             files = files_at(path)
-            contents = {f.relative_to(path.parent): read_stored(f, MAX_BYTES) for f in files}
+            if whole := self_contained(path):  # its files may lie anywhere
+                contents = {Path(path.name): whole}
+            else:
+                contents = {f.relative_to(path.parent): read_stored(f, MAX_BYTES) for f in files}
             digest = hashlib.sha256(b"".join(contents.values())).hexdigest()[:16]
             self.files |= {f"{digest}/{name.as_posix()}": data for name, data in contents.items()}
             self.paths += files

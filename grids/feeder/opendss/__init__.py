@@ -1,0 +1,1 @@
+"""Unbalanced feeders, which OpenDSS solves. `script/` reads them, and solves nothing."""

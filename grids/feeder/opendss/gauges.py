@@ -1,0 +1,158 @@
+"""A flow as the tables show it: by phase, and by bus and branch with the worst phase."""
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints, jit
+from ..network import Complexes
+from ..phases import Phases
+from .circuit import Circuit
+from .rows import Rows
+from .slopes import Legs
+
+TURN = np.exp(2j * np.pi / 3)
+
+
+def phases_of(circuit: Circuit) -> Phases:
+    """The order of the readings by phase."""
+    nodes, (branch, phase) = _phase_nodes(circuit), _branch_phases(circuit)[0]
+    regulators = [name for name, _, _ in circuit.regulated]
+    return Phases(circuit.node_bus[nodes], circuit.node_number[nodes], branch, phase, regulators)
+
+
+def _phase_nodes(circuit: Circuit) -> Ints:
+    nodes = np.flatnonzero(circuit.is_phase)
+    return nodes[np.lexsort((circuit.node_number[nodes], circuit.node_bus[nodes]))]
+
+
+def _branch_phases(circuit: Circuit) -> tuple[Ints, Ints]:
+    """The pairs of a branch and a phase, as two rows, and the pair of each rated conductor."""
+    heads = [each.heads()[np.isfinite(each.rating_a)] for each in circuit.branches]
+    branch = np.repeat(np.arange(len(heads)), list(map(len, heads)))
+    phase = circuit.node_number[np.concatenate(heads)]
+    pairs, place = np.unique([branch, phase], axis=1, return_inverse=True)
+    return pairs, place.ravel()
+
+
+class Gauges:
+    """The order of phases is that of the whole circuit, whatever is out of service.
+
+    Attributes:
+        legs: A MW on each phase: to the ground, or to the bus's next phase where there is none.
+    """
+
+    def __init__(self, circuit: Circuit, rows: Rows) -> None:
+        self._rows, limits = rows, rows.limits
+        self._buses, self._branches = len(circuit.bus_names), len(circuit.branches)
+        nodes = _phase_nodes(circuit)
+        bus = circuit.node_bus[nodes]
+        row = np.full(len(circuit.node_bus), len(limits))
+        row[rows.node[limits.voltages]] = np.arange(len(limits))[limits.voltages]
+        self._row, self.is_dead = row[nodes], row[nodes] == len(limits)
+        self._first = np.searchsorted(bus, np.arange(self._buses + 1))
+        after = np.arange(1, len(nodes) + 1)
+        after = np.where(after == self._first[bus + 1], self._first[bus], after)
+        other = np.where(circuit.is_grounded[bus] | (nodes[after] == nodes), 0, nodes[after])
+        self.legs = Legs(np.arange(len(nodes)), nodes, other, np.ones(len(nodes)))
+
+        self._loaded = limits.element[limits.loadings]
+        pairs, self._place = _branch_phases(circuit)
+        self._branch_phases = pairs.shape[1]
+        self._three = np.flatnonzero(np.diff(self._first) == 3)
+        self._triples = nodes[self._first[self._three, None] + np.arange(3)]
+        self._is_whole = ~self.is_dead[self._first[self._three, None] + np.arange(3)].any(axis=1)
+        self._conductor_bus = circuit.node_bus[rows.conductor_node]
+        self._low, self._high = (each[limits.voltages][:1].sum() for each in limits.bounds)
+
+    def vm_pu(self, values: Floats) -> Floats:
+        """By phase."""
+        return np.append(values, np.nan).take(self._row)
+
+    def worst_vm_pu(self, values: Floats) -> Floats:
+        """By bus: the lowest phase, unless the highest is further past its limit."""
+        return _worst(self.vm_pu(values), self._first, self._low, self._high)
+
+    def loading_percent(self, values: Floats, by_phase: bool = False) -> Floats:
+        """By branch, or by its phases."""
+        if by_phase:
+            return _highest(values, self._place, self._branch_phases)
+        return _highest(values, self._loaded, self._branches)
+
+    def dearest(self, by_phase: Floats) -> Floats:
+        """By sum and bus: the sums of the phase on which their total is highest."""
+        return _dearest(by_phase, self._first)
+
+    def powers(self, voltage: Complexes, metered: Complexes) -> tuple[Complexes, Floats]:
+        """The MVA that each bus takes, and the MW that each branch loses."""
+        rows = self._rows
+        bus_mva, loss_mw = np.zeros(self._buses + 1, complex), np.zeros(self._branches)
+        ends = rows.conductor_node, self._conductor_bus, rows.conductor_branch
+        _add_powers(voltage, metered, *ends, bus_mva, loss_mw)
+        return bus_mva[:-1], loss_mw
+
+    def unbalance_percent(self, voltage: Complexes) -> Floats:
+        """By bus: the negative sequence over the positive, whichever way the phases turn."""
+        unbalance = np.full(self._buses, np.nan)
+        _unbalance(voltage, self._triples, self._three, self._is_whole, unbalance)
+        return unbalance
+
+
+@jit
+def _worst(vm_pu: Floats, first: Ints, low: float, high: float) -> Floats:
+    worst = np.full(len(first) - 1, np.nan)
+    for bus in range(len(worst)):
+        least, most = np.inf, -np.inf
+        for k in range(first[bus], first[bus + 1]):
+            if not np.isnan(vm_pu[k]):
+                least, most = min(least, vm_pu[k]), max(most, vm_pu[k])
+        if most >= least:
+            worst[bus] = most if most - high > max(low - least, 0.0) else least
+    return worst
+
+
+@jit
+def _highest(values: Floats, place: Ints, count: int) -> Floats:
+    percent = np.zeros(count)
+    for row, k in enumerate(place):
+        percent[k] = max(percent[k], 100 * values[row])
+    return percent
+
+
+@jit
+def _dearest(by_phase: Floats, first: Ints) -> Floats:
+    by_bus = np.full((len(by_phase), len(first) - 1), np.nan)
+    for bus in range(len(first) - 1):
+        most = -np.inf
+        for k in range(first[bus], first[bus + 1]):
+            total = 0.0
+            for lane in range(len(by_phase)):
+                total += by_phase[lane, k]
+            if total > most:
+                most = total
+                for lane in range(len(by_phase)):
+                    by_bus[lane, bus] = by_phase[lane, k]
+    return by_bus
+
+
+@jit
+def _add_powers(
+    voltage: Complexes,
+    current: Complexes,
+    node: Ints,
+    bus: Ints,
+    branch: Ints,
+    bus_mva: Complexes,
+    loss_mw: Floats,
+) -> None:
+    for k in range(len(node)):
+        mva = 1e-6 * voltage[node[k]] * current[k].conjugate()
+        bus_mva[bus[k]] -= mva
+        if k < len(branch):
+            loss_mw[branch[k]] += mva.real
+
+
+@jit
+def _unbalance(voltage: Complexes, nodes: Ints, bus: Ints, is_whole: Bools, out: Floats) -> None:
+    for k in np.flatnonzero(is_whole):
+        a, b, c = voltage[nodes[k, 0]], voltage[nodes[k, 1]], voltage[nodes[k, 2]]
+        forward, backward = abs(a + TURN * b + c / TURN), abs(a + b / TURN + TURN * c)
+        out[bus[k]] = 100 * min(forward, backward) / max(forward, backward, 1e-12)

@@ -1,0 +1,99 @@
+"""The slopes of OpenDSS's own equations, with every load model and generator as it has them.
+
+It solves Y·V = I(V) + the sources' currents. Y holds a part of each load, and I(V) the rest. An
+element's current depends only on the voltages of its own bus, so nudging one node of every bus at
+a time gives all of dI/dV in a few calls, and no load model is written a second time here.
+"""
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints, jit
+from ..balanced import lu
+from ..network import Complexes
+from .circuit import Circuit
+from .model import Model
+
+NUDGE_PU = 1e-7
+
+
+class Jacobian:
+    """By node, the real and imaginary current that real and imaginary volts need."""
+
+    def __init__(self, circuit: Circuit, model: Model, is_live: Bools) -> None:
+        self._model, self._nodes = model, len(is_live)
+        self._idle = np.flatnonzero(~is_live)
+        nodes = circuit.devices.nodes
+        nodes = nodes[np.argsort(circuit.node_bus[nodes], kind="stable")]
+        bus = circuit.node_bus[nodes]
+        first = np.searchsorted(bus, bus)
+        rank, count = np.arange(len(nodes)) - first, np.searchsorted(bus, bus, "right") - first
+        # For each turn: the nudged nodes, and the pairs of a node and its bus's nudged one.
+        turns = range(count.max(initial=0))
+        self._nudged = [nodes[rank == turn] for turn in turns]
+        self._pairs = [(nodes[count > k], nodes[first[count > k] + k]) for k in turns]
+        self._nudge_v = NUDGE_PU * circuit.base_v
+        self._keys: Ints = np.zeros(0, np.int64)
+        self._layout: tuple[Ints, Ints] = self._keys, self._keys
+
+    def factors(self, voltage: Complexes) -> tuple[lu.Pattern, Floats]:
+        """At these volts, with the elements as they now stand in OpenDSS."""
+        matrix = self._model.matrix
+        values, rows, starts = matrix.GetCompressedYMatrix(False)
+        if not all(map(np.array_equal, (rows, starts), self._layout)):
+            self._lay_out(rows, starts)
+        blocks = np.zeros((self._pattern.blocks, 4))
+        _add_admittance(blocks, self._admittance_blocks, values)
+        blocks[self._idle] += (1.0, 0.0, 0.0, 1.0)
+        own, injection = self._model.voltage(), self._model.injection()
+
+        def inject() -> Complexes:
+            injection.fill(0)
+            matrix.GetPCInjCurr()
+            return injection
+
+        own[:] = voltage
+        here = inject().copy()
+        for nudged, (row, column), at in zip(self._nudged, self._pairs, self._blocks, strict=True):
+            for part, way in enumerate((1.0, 1j)):
+                own[nudged] += way * self._nudge_v[nudged]
+                _take_slopes(blocks, at, part, row, column, inject(), here, self._nudge_v)
+                own[:] = voltage
+        if not lu.factor(self._pattern, blocks):
+            blocks[:] = np.nan
+        return self._pattern, blocks
+
+    def _lay_out(self, rows: Ints, starts: Ints) -> None:
+        """Entries come and go as capacitors switch. The pattern keeps all that it has seen."""
+        self._layout, size = (rows, starts), self._nodes
+        columns = np.repeat(np.arange(1, size), np.diff(starts))
+        wanted = [(rows.astype(np.int64) + 1) * size + columns]
+        wanted += [row * size + column for row, column in self._pairs]
+        keys = np.union1d(self._keys, np.concatenate(wanted))
+        if len(keys) > len(self._keys):
+            self._keys, self._pattern = keys, lu.analyse(size, *np.divmod(keys, size))
+        blocks = [self._pattern.entry[np.searchsorted(keys, each)] for each in wanted]
+        self._admittance_blocks, *self._blocks = blocks
+
+
+@jit
+def _add_admittance(blocks: Floats, at: Ints, values: Complexes) -> None:
+    for k, value in enumerate(values):
+        blocks[at[k], 0] = blocks[at[k], 3] = value.real
+        blocks[at[k], 1], blocks[at[k], 2] = -value.imag, value.imag
+
+
+@jit
+def _take_slopes(
+    blocks: Floats,
+    at: Ints,
+    part: int,
+    row: Ints,
+    column: Ints,
+    there: Complexes,
+    here: Complexes,
+    nudge_v: Floats,
+) -> None:
+    for k, block in enumerate(at):
+        slope = (there[row[k]] - here[row[k]]) / nudge_v[column[k]]
+        blocks[block, part] -= slope.real
+        blocks[block, 2 + part] -= slope.imag

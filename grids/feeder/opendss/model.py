@@ -1,0 +1,132 @@
+"""A script loaded into OpenDSS, with quick ways to its elements and its arrays."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ..network import Complexes
+from .library import failure, new_context
+from .script.reader import Statement
+from .script.vocabulary import vocabulary
+
+HUNTING = 485  # OpenDSS's number for controls that do not settle
+SET, WITHOUT_REBUILD = 0, 2  # an operation and a flag of its batches
+ITERATIONS, CONTROL_ITERATIONS = 300, 100  # at least
+# Over a quarter of an hour every delay runs out. Protection would open for good.
+STEADY = (
+    *(f"batchedit {kind}..* enabled=no" for kind in ("fuse", "relay", "recloser")),
+    "batchedit storagecontroller..* enabled=no",
+    "batchedit capcontrol..* deadtime=0",
+    "set eventlogdefault=no",
+)
+
+
+class Model:
+    """It is left ready for one power flow after another, with the script's own controls."""
+
+    def __init__(self, statements: Iterable[Statement]) -> None:
+        self.context = context = new_context()
+        self.circuit, self.matrix = context.ActiveCircuit, context.YMatrix
+        self.solution, self.element = self.circuit.Solution, self.circuit.ActiveCktElement
+        self.failure = failure()
+        for text, where in statements:
+            try:
+                self.run(text)
+            except self.failure as error:
+                if error.args[0] != HUNTING:
+                    cause = " ".join(str(error.args[1]).split())[:300]
+                    raise InputError(f"{where}: OpenDSS refuses this line: {cause}") from None
+        solution = self.solution
+        self.guards = sum(len(list(self.each(kind))) for kind in ("fuse", "relay", "recloser"))
+        self.run(*STEADY)
+        if solution.ControlMode > 0:
+            solution.ControlMode = 0  # static
+        solution.MaxIterations = max(solution.MaxIterations, ITERATIONS)
+        solution.MaxControlIterations = max(solution.MaxControlIterations, CONTROL_ITERATIONS)
+
+    def run(self, *commands: str) -> None:
+        """Only for text that the script reader, or this package, has written."""
+        for command in commands:
+            self.context.Text.Command = command
+
+    def each(self, kind: str) -> Iterator[int]:
+        """Make each enabled element of a class the active one, and give its number."""
+        self.context.SetActiveClass(kind)
+        names = self.context.ActiveClass.AllNames if self.context.ActiveClass.Count else []
+        for number, name in enumerate(names, 1):
+            self.circuit.SetActiveElement(f"{kind}.{name}")
+            if self.element.Enabled:
+                yield number
+
+    def text(self, name: str) -> str:
+        """A property of the active element."""
+        return str(self.element.Properties(name).Val)
+
+    def numbers(self, name: str) -> list[float]:
+        """A property of the active element that is one number or several."""
+        return list(map(float, self.text(name).strip("[] ").replace(",", " ").split()))
+
+    def regulated(self) -> Iterator[tuple[str, int, int]]:
+        """The name and number of each transformer that a regulator taps, and the winding."""
+        transformers = self.circuit.Transformers
+        for regulator in self.circuit.RegControls:
+            transformers.Name = regulator.Transformer
+            yield self.element.Name, transformers.idx, regulator.TapWinding
+
+    def admittance(self) -> Complexes:
+        """Of the active element, by conductor and conductor."""
+        flat = np.asarray(self.element.Yprim).view(complex)
+        return flat.reshape(round(len(flat) ** 0.5), -1).T
+
+    def solve(self, *, hold: bool = False) -> bool:
+        """Whether it converges. Controls that hunt are left where they stop."""
+        try:
+            if hold:
+                self.matrix.LoadsNeedUpdating = True
+                self.solution.SolveNoControl()
+            else:
+                self.solution.SolveSnap()
+        except self.failure as error:
+            self.run("")  # lifts the ban on solving that follows a failure
+            return error.args[0] == HUNTING and self.solve(hold=True)
+        return bool(self.solution.Converged and np.isfinite(self.voltage().sum()))
+
+    def voltage(self) -> Complexes:
+        """OpenDSS's own array of volts by node, until it next solves. Node 0 is the ground."""
+        return self._view(self.matrix.GetVPointer())
+
+    def injection(self) -> Complexes:
+        """Its own array of the amperes that loads and generators inject beside their admittance."""
+        return self._view(self.matrix.GetIPointer())
+
+    def _view(self, pointer: Any) -> Complexes:
+        size = 16 * (self.circuit.NumNodes + 1)
+        return np.frombuffer(self.context._api_util.ffi.buffer(pointer, size), complex)
+
+
+class Batch:
+    """Sets one property of many elements in one call: a loop would cost more than the flow."""
+
+    def __init__(self, model: Model, kind: str, numbers: Sequence[int], name: str) -> None:
+        self._model, api = model, model.context._api_util
+        self._ffi, self._lib = api.ffi, api.lib_unpatched
+        of_class = model.context.SetActiveClass(kind)
+        handles = [self._lib.Obj_GetHandleByIdx(api.ctx, of_class, k) for k in numbers]
+        self._handles = self._ffi.new("void*[]", handles)
+        self._property = vocabulary().classes[kind].properties.position(name) + 1
+        self._flags = WITHOUT_REBUILD if kind == "load" else 0
+        self._last = np.full(len(handles), np.nan)
+
+    def set(self, values: Floats, *, always: bool = False) -> bool:
+        """Whether it had to."""
+        if not len(values) or (not always and np.array_equal(values, self._last)):
+            return False
+        self._last = np.array(values, float)
+        pointer = self._ffi.from_buffer("double[]", self._last)
+        self._lib.Batch_Float64Array(
+            self._handles, len(values), self._property, SET, pointer, self._flags
+        )
+        return True

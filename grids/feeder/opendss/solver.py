@@ -1,0 +1,159 @@
+"""OpenDSS with a charger at each point: sets the powers and the taps, and solves."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ..network import Complexes
+from .circuit import Circuit
+from .devices import Connection, powers_kva
+from .model import Batch, Model
+from .script.tokens import quoted
+
+TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-6  # rounding keeps some circuits from the first
+REUSE_PATTERN = 2  # when a tap moves, the matrix is not built anew
+
+
+class Positions(NamedTuple):
+    """Where the circuit's own controls have put things."""
+
+    taps: tuple[float, ...]
+    capacitors: tuple[tuple[bool, tuple[int, ...]], ...]  # whether it is open, and its steps
+
+
+class Powers(NamedTuple):
+    """In kW and kvar. Loads come before chargers."""
+
+    load_kva: Complexes
+    generator_kva: Complexes
+    panel_kw: Floats
+    store_kw: Floats
+
+
+class Solver:
+    """`saved` has the positions in which the script leaves its controls."""
+
+    def __init__(
+        self, circuit: Circuit, chargers: Sequence[Connection], out_of_service: Collection[str]
+    ) -> None:
+        self.model = model = Model(circuit.statements)
+        devices, first = circuit.devices, model.circuit.Loads.Count + 1
+        # A charger draws its power at any voltage, where a plain load turns into an impedance.
+        model.run(
+            *(
+                f"new load.gridlane~charger~{k} phases={len(each.legs)} bus1={quoted(each.bus)} "
+                f"conn={'delta' if each.is_delta else 'wye'} kv={each.kv} kw=0 kvar=0 model=1 "
+                "vlowpu=0 vminpu=0 vmaxpu=100"
+                for k, each in enumerate(chargers)
+            ),
+            "set loadmult=1",
+        )
+        for branch in circuit.branches:
+            if branch.name in out_of_service:
+                ends = range(1, len(branch.nodes) + 1)
+                model.run(*(f"open {quoted(branch.name)} {end}" for end in ends))
+        self._tapped = [name for name, _, _ in circuit.regulated]
+        self._windings = [(number, winding) for _, number, winding in circuit.regulated]
+        self._capacitors = [each.Capacitor for each in model.circuit.CapControls]
+        self.saved = self._positions = self._read_positions()
+
+        model.solution.Tolerance = TOLERANCE
+        model.solution.BuildYMatrix(2, True)  # the whole matrix, with new arrays
+        model.solve(hold=True)
+        model.matrix.SolverOptions = REUSE_PATTERN
+        if list(model.circuit.YNodeOrder) != circuit.node_names:
+            raise RuntimeError("OpenDSS has numbered the nodes anew.")
+        loads = [*(each.number for each in devices.loads), *range(first, first + len(chargers))]
+        generators = [each.number for each in devices.generators]
+        self._pairs = [
+            [Batch(model, kind, numbers, name) for name in ("kw", "kvar")]
+            for kind, numbers in (("load", loads), ("generator", generators))
+        ]
+        self._panels = Batch(model, "pvsystem", [p.number for p in devices.panels], "irradiance")
+        self._panel_kw = np.array([each.kw_per_unit for each in devices.panels])
+        self._acts = np.flatnonzero(powers_kva(devices.stores)[0])
+        self._stores = Batch(model, "storage", [devices.stores[k].number for k in self._acts], "kw")
+        makers = {"generator": devices.generators, "pvsystem": devices.panels}
+        makers["storage"] = devices.stores
+        self._makers = [f"{kind}.{each.name}" for kind, rows in makers.items() for each in rows]
+        self._powers: Powers | None = None
+
+    def solve(
+        self, powers: Powers, positions: Positions, start: Complexes, hold: bool
+    ) -> tuple[bool, Complexes, Positions]:
+        """Whether it converges, the volts by node, and where the controls end."""
+        model = self.model
+        self._set(powers, positions)
+        model.voltage()[:] = start
+        converged = model.solve(hold=hold)
+        if not converged and np.isfinite(model.voltage()).all():
+            model.solution.Tolerance, most = ROUGH_TOLERANCE, model.solution.MaxIterations
+            model.solution.MaxIterations = 30
+            converged = model.solve(hold=hold)
+            model.solution.Tolerance, model.solution.MaxIterations = TOLERANCE, most
+        if not hold and (self._windings or self._capacitors):
+            self._positions = self._read_positions()
+        return converged, model.voltage().copy(), self._positions
+
+    def made_kw(self) -> float:
+        """What generators and stores gave in the last solution."""
+        total_kw = 0.0
+        for name in self._makers:
+            self.model.circuit.SetActiveElement(name)
+            total_kw -= self.model.element.TotalPowers[0]
+        return total_kw
+
+    def admittances(self) -> dict[str, Complexes]:
+        """By name, of the transformers whose taps move, as they stood in the last solution."""
+        found = {}
+        for name in self._tapped:
+            self.model.circuit.SetActiveElement(name)
+            found[name] = self.model.admittance()
+        return found
+
+    def restore(self, powers: Powers, positions: Positions) -> None:
+        """Put the elements back as they were for an earlier flow."""
+        if powers is not self._powers or positions != self._positions:
+            self._set(powers, positions)
+            if self.model.matrix.SystemYChanged or self._has_moved:
+                self.model.solution.BuildYMatrix(2, False)
+            self.model.matrix.LoadsNeedUpdating = True
+
+    def _set(self, powers: Powers, positions: Positions) -> None:
+        for (active, reactive), kva in zip(self._pairs, powers[:2], strict=True):
+            # Setting kW keeps the power factor, and so moves the kvar.
+            reactive.set(kva.imag, always=active.set(kva.real))
+        self._panels.set(powers.panel_kw / self._panel_kw)
+        self._stores.set(-powers.store_kw[self._acts])
+        self._powers, self._has_moved = powers, positions != self._positions
+        if self._has_moved:
+            self._move(positions)
+
+    def _move(self, positions: Positions) -> None:
+        circuit, now = self.model.circuit, self._positions
+        transformers, capacitors = circuit.Transformers, circuit.Capacitors
+        for (number, winding), tap, was in zip(
+            self._windings, positions.taps, now.taps, strict=True
+        ):
+            if tap != was:
+                transformers.idx, transformers.Wdg = number, winding
+                transformers.Tap = tap
+        for name, state, had in zip(self._capacitors, positions[1], now[1], strict=True):
+            if state != had:
+                capacitors.Name = name
+                (self.model.element.Open if state[0] else self.model.element.Close)(1, 0)
+                capacitors.States = list(state[1])
+        self._positions = positions
+
+    def _read_positions(self) -> Positions:
+        circuit, taps, states = self.model.circuit, [], []
+        transformers, capacitors = circuit.Transformers, circuit.Capacitors
+        for number, winding in self._windings:
+            transformers.idx, transformers.Wdg = number, winding
+            taps.append(round(transformers.Tap, 12))
+        for name in self._capacitors:
+            capacitors.Name = name
+            states.append((self.model.element.IsOpen(1, 0), tuple(capacitors.States.tolist())))
+        return Positions(tuple(taps), tuple(states))
