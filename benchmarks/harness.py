@@ -60,10 +60,12 @@ def report(
     name: str, measured: float, *, at_most: float | None = None, at_least: float | None = None
 ) -> None:
     """Print a figure beside its target, if it has one."""
-    verdict = ""
-    if at_most is not None:
-        verdict = f"at most {at_most:,g}: {'met' if measured <= at_most else 'MISSED'}"
+    targets = {}
     if at_least is not None:
-        verdict = f"at least {at_least:,g}: {'met' if measured >= at_least else 'MISSED'}"
+        targets[f"at least {at_least:,g}"] = measured >= at_least
+    if at_most is not None:
+        targets[f"at most {at_most:,g}"] = measured <= at_most
+    outcome = "met" if all(targets.values()) else "MISSED"
+    verdict = f"{' and '.join(targets)}: {outcome}" if targets else ""
     figure = f"{measured:,.0f}" if measured >= 1000 else f"{measured:.3g}"
     print(f"{name:<72} {figure:>9}  {verdict}", flush=True)

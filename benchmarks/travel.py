@@ -44,7 +44,8 @@ def km_by_day(roads, daily_km, seed, vehicles=3000):
     """The km [vehicle, day] of three weeks, drawn a day at a time as in a run."""
     rng, none = np.random.default_rng(seed), np.zeros(0, np.int64)
     travel = Travel(MODEL, roads, vehicles, rng, daily_km)
-    itinerary = Itinerary(travel, travel.start(False, rng), LongTrips(none, none, none), rng)
+    start, no_long_trips = travel.start(False, rng), LongTrips(none, none, none)
+    itinerary = Itinerary(travel, start, no_long_trips, rng, rng.spawn(1)[0])
     day, quarter = np.divmod(np.arange((DAYS + 4) * 96), 96)
     km, everyone = np.zeros((vehicles, DAYS)), np.arange(vehicles)
     for today in range(DAYS):

@@ -55,7 +55,9 @@ def three_weeks(model, roads, daily_km, vehicles=3000, seed=0):
     """The fleet, and its trips and km [vehicle, day], drawn a day at a time as in a run."""
     rng, none, trips = np.random.default_rng(seed), np.zeros(0, np.int64), []
     travel = Travel(model, roads, vehicles, rng, daily_km)
-    itinerary = Itinerary(travel, travel.start(False, rng), LongTrips(none, none, none), rng)
+    itinerary = Itinerary(
+        travel, travel.start(False, rng), LongTrips(none, none, none), rng, rng.spawn(1)[0]
+    )
     for day in range(DAYS):
         itinerary.add_day(slice(96 * day, 96 * day + 96), CALENDAR, none)
         while len(due := np.flatnonzero(itinerary.depart_step(np.arange(vehicles)) < NEVER)):

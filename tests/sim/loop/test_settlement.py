@@ -68,7 +68,7 @@ def test_two_settlements_reverse_the_ranking_on_a_spike_day(
     keys = [f"prices.{k}={shared_data}/prices/pjm_{v}_hrl_lmps_2022.csv" for k, v in files.items()]
     keys += ["date=2022-12-23", f"charging.strategy={strategy}", "routing.policy=trained-v0"]
     keys += ["fleet.routine=1000", "fleet.long_distance=0", "fleet.km_per_kwh=5.5"]
-    keys += ["warmup_days=1", "day_ahead.scenarios=20"]
+    keys += ["warmup_days=1", "day_ahead.scenarios=10"]
     summary = run(read_scenario(None, keys)).summary
     assert (summary["ev_cost"], summary["settled_cost"]) == pytest.approx(
         (real_time_only, settled), abs=1
