@@ -81,7 +81,7 @@ def read_sessions(
         sheet=sheet,
         mend_dates=mend_dates,
     )
-    if is_of_a_run(source):
+    if is_simulated := is_of_a_run(source):
         make_native(source)
     arrival, departure = read_stays(source, timezone)
     energy_kwh, unit = _energy_kwh(source, unit)
@@ -114,7 +114,8 @@ def read_sessions(
     for reason, is_unusable in faults(table).items():
         source.drop(is_unusable, reason)
     table = table.loc[source.table.index]
-    warn_of_implausible(source, table)
+    if not is_simulated:  # a run has many like stays, and no slips of a unit
+        warn_of_implausible(source, table)
     table = table.reset_index(drop=True)
     if empty := int((table["energy_kwh"] == 0).sum()):
         source.notes.append(f"{empty:,} sessions took 0 kWh. They are kept, and draw nothing.")
