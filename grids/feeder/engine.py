@@ -8,12 +8,14 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
+from .base_case import BaseCase
+from .costs import Costs, Curtailment
 from .headroom import share_mw
 from .limits import TOLERANCE, Bounds
 from .network import Complexes, Demand, Flow, Flows, HasNetwork, Network, Problem
+from .qp import solve
 
 Status = Literal["free", "congested", "power_flow", "failed"]
-AT_LIMIT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,29 @@ class OpfResult:
     spilled_mw: float  # of fixed generation
     cost: float  # an hour, of import, generation, and all that is curtailed, shed or spilled
     binding: tuple[str, ...]  # the most valuable first
-    violations: tuple[str, ...]  # the worst first
+    violations: tuple[str, ...]  # what vehicles or an outage add, the worst first
     voltage: Complexes  # by the network's own nodes
     demand: Demand
     setting: Floats  # by control
 
 
 class Engine:
-    """The `fast` engine: a power flow where nothing binds, and an OPF for the other steps."""
+    """The `fast` engine: a power flow where nothing binds, and a few QPs for the other steps.
+
+    Args:
+        feeder: Gives the network.
+        enforce_limits: False runs plain power flows, and names the violations.
+        curtail_premium_per_mwh: Curtailing costs this and |LMP|, above the LMP.
+        shed_factor: Shed load costs this many such premiums.
+        curtailment: `least-cost` cuts the points that relieve a limit most. `even` spreads the cut.
+        violation_margin_percent: How much worse vehicles may make a limit that is broken without
+            them, in percent of a rating or of the nominal voltage. None holds every limit as it is
+            stated, and sheds load to that end.
+        out_of_service: Names of branches.
+
+    Attributes:
+        network: What it solves.
+    """
 
     def __init__(
         self,
@@ -54,15 +71,22 @@ class Engine:
         enforce_limits: bool = True,
         curtail_premium_per_mwh: float = 500.0,
         shed_factor: float = 20.0,
+        curtailment: Curtailment = "least-cost",
+        violation_margin_percent: float | None = 0.5,
         out_of_service: Collection[str] = (),
     ) -> None:
         self.network: Network[Any] = feeder.network(out_of_service)
         self._enforce_limits = enforce_limits
-        self._premium, self._shed_factor = curtail_premium_per_mwh, shed_factor
+        self._costs = Costs(curtail_premium_per_mwh, shed_factor, curtailment)
+        margin = None if violation_margin_percent is None else violation_margin_percent / 100
+        self._has_margin = bool(margin)
+        costs = self._costs if enforce_limits else None
+        intact = BaseCase(feeder.network(), costs, margin) if out_of_service else None
+        self._base = BaseCase(self.network, costs, margin, intact)
 
     def solve(self, demand: Demand, bid_mw: Floats, lmp: float) -> OpfResult:
         """Clear the points' bids, of which negative ones export."""
-        problem = self.problem(demand, bid_mw, lmp)
+        problem = self._costs.problem(self.network, demand, bid_mw, lmp)
         flow = self.network.flow(demand, problem.wanted)
         result = None
         if self._enforce_limits:
@@ -92,25 +116,32 @@ class Engine:
         return np.asarray(limit_mw)
 
     def bounds(self, demand: Demand) -> Bounds:
-        """The bounds that are in force at a step, by row of the network."""
-        return self.network.limits.bounds
+        """The bounds that are in force at a step, by row. The feeder holds them with no vehicle."""
+        return self._base.at(demand).bounds
+
+    def broken_alone(self, demand: Demand) -> tuple[str, ...] | None:
+        """The stated limits that a step breaks with no vehicle, the worst first.
+
+        What dispatching generators mends is not broken. None if the step has no power flow.
+        """
+        network = self.network
+        flow = network.flow(demand, network.setting(demand))
+        if not flow.converged:
+            return None
+        broken = network.limits.named(network.limits.bounds.excess(flow.values), TOLERANCE)
+        if broken and len(network.controls.unit_price):
+            mended = self._base.at(demand).mended
+            if mended is not None and not mended[: network.controls.units.start].any():
+                return ()
+        return broken
 
     def problem(self, demand: Demand, bid_mw: Floats, lmp: float) -> Problem:
-        """The ranges and costs of all the controls at a step."""
-        controls, premium = self.network.controls, abs(lmp) + self._premium
-        points = controls.points
-        low, high, wanted = self.network.ranges(demand)
-        origin, price, square_price = np.zeros((3, len(controls)))
-        bid_mw = np.where(controls.is_dead[points], 0.0, bid_mw)
-        wanted[points] = origin[points] = bid_mw
-        low[points] = np.where(controls.is_off, bid_mw, np.minimum(bid_mw, 0.0))
-        high[points] = np.where(controls.is_off, bid_mw, np.maximum(bid_mw, 0.0))
-        price[points] = np.where(bid_mw < 0, premium - lmp, -premium - lmp)
-        price[controls.shed] = lmp + self._shed_factor * premium
-        price[controls.spill] = premium - lmp
-        price[controls.units] = controls.unit_price
-        square_price[controls.units] = controls.unit_square_price
-        return Problem(demand, lmp, low, high, wanted, origin, price, square_price)
+        """The ranges and costs of all the controls at a step.
+
+        Nothing gives way to vehicles. So shed load is fixed at what the step needs without them,
+        and generation may be spilled only if it is then, too.
+        """
+        return self._after_base(self._costs.problem(self.network, demand, bid_mw, lmp))
 
     def result(
         self, problem: Problem, flow: Flow, dual: Floats | None = None, status: Status | None = None
@@ -166,22 +197,49 @@ class Engine:
         )
 
     def _violations(self, flow: Flow) -> tuple[str, ...]:
-        return self.network.limits.named(self.bounds(flow.demand).excess(flow.values), TOLERANCE)
+        limits = self.network.limits
+        if limits.bounds.excess(flow.values).max() <= TOLERANCE:
+            return ()
+        return limits.named(self.bounds(flow.demand).excess(flow.values), TOLERANCE)
+
+    def _after_base(self, problem: Problem) -> Problem:
+        controls, mended = self.network.controls, self._base.at(problem.demand).mended
+        if mended is None or not mended[controls.spill].any():
+            problem = problem.held(controls.spill, 0.0)
+        return problem.held(controls.shed, 0.0 if mended is None else mended[controls.shed])
 
     def _optimum(self, problem: Problem, wanted: Flow) -> OpfResult | None:
-        controls, bounds = self.network.controls, self.bounds(problem.demand)
-        if wanted.converged and not len(controls.unit_price):
+        network, points = self.network, self.network.controls.points
+        is_fixed = not len(network.controls.unit_price)
+        if wanted.converged and is_fixed and not self._violations(wanted):
             result = self.result(problem, wanted)
             # A bid is served in full only if it is worth its bus's price.
-            gain = -problem.price[controls.points] - result.point_dlmp
-            if not result.violations and not (gain * result.point_mw < 0).any():
+            if not ((problem.price[points] + result.point_dlmp) * result.point_mw > 0).any():
                 return result
-        if found := self.network.optimum(problem, bounds, wanted if wanted.converged else None):
-            flow, dual = found
-            excess = bounds.excess(flow.values)
-            if flow.converged and excess.max() < AT_LIMIT:
-                return self.result(problem, flow, np.where(excess > -AT_LIMIT, dual, 0.0))
-        return None
+        base = self._base.at(problem.demand)
+        if base.shed_to is not None:
+            return self._shedding(problem, base.shed_to, base.bounds)
+        found = solve(network, self._after_base(problem), base.bounds, wanted)
+        return found and self.result(problem, found.flow, found.dual)
+
+    def _shedding(self, problem: Problem, shed_to: Bounds, bounds: Bounds) -> OpfResult | None:
+        """Load is shed as if no vehicle charged. Then those that are not in its way may charge."""
+        network, demand = self.network, problem.demand
+        charging = np.flatnonzero(problem.origin > 0)
+        charging = charging[~network.controls.is_off[charging]]
+        alone = problem.held(charging, 0.0)
+        first = solve(network, alone, shed_to, network.flow(demand, alone.wanted))
+        if first is None:
+            return None
+        markup = network.gradient(first.flow, 0.0, first.dual)[charging]
+        worth = -problem.price[charging] - problem.lmp if self._has_margin else 1e-6
+        is_held = np.ones(len(problem.wanted), bool)
+        is_held[charging[markup < worth]] = False
+        rest = problem.held(np.flatnonzero(is_held), first.flow.setting[is_held])
+        second = solve(network, rest, bounds, network.flow(demand, rest.wanted))
+        if second is None:
+            return self.result(problem, first.flow, first.dual)
+        return self.result(problem, second.flow, np.where(first.dual, first.dual, second.dual))
 
     def _fallback(self, problem: Problem, flow: Flow) -> OpfResult:
         """The bids as they stand, or as much of them, and then of the load, as has a power flow."""

@@ -9,12 +9,14 @@ import pandapower as pp
 import pandas as pd
 
 from ..common.errors import InputError
-from .balanced.circuit import Circuit, branch_table
+from .balanced.branches import branch_table
+from .balanced.circuit import Circuit
 from .balanced.network import BalancedNetwork
 from .base import BaseFeeder, Options
 from .controllers import absorb_controllers, settle_taps
 from .customers import customer_table, load_kinds
 from .elements import label
+from .places import bus_xy
 from .preparation import check, set_limits, settle_generators
 from .profiles import OwnProfiles
 from .readers.net_json import net_json
@@ -51,6 +53,7 @@ class Feeder(BaseFeeder):
             str(bus) if pd.isna(name) or name == "" else str(name)
             for bus, name in net.bus["name"].items()
         ]
+        self.bus_xy = bus_xy(net.bus)
         self.branches = branch_table(net)
         self.branch_names = self.branches["branch"].tolist()
         self.circuit = circuit = Circuit(net, self.branches)

@@ -11,6 +11,7 @@ from .network import Flow, Network
 MARGIN = 0.9  # losses grow faster than the slopes say
 MAX_MW = 1e4  # for a point that no limit holds back
 TRIES = 24
+MAX_ROWS = 256  # whose slopes are taken: any other has more room than all of them
 
 
 def share_mw(network: Network[Any], flow: Flow, bounds: Bounds, sign: float) -> Floats:
@@ -27,13 +28,15 @@ def share_mw(network: Network[Any], flow: Flow, bounds: Bounds, sign: float) -> 
     share, waiting = np.where(is_live, MARGIN * MAX_MW, 0.0), is_live.copy()
     order = np.argsort(reach_mw)[: np.count_nonzero(reach_mw < MAX_MW)]
     done = 0
-    while waiting.any() and done < len(order):
+    while waiting.any() and done < min(len(order), MAX_ROWS):
         rows = order[done : 2 * done + 4]
         bears = _bears(network, flow, rows) & waiting
         least_mw = np.where(bears, MARGIN * reach_mw[rows, None], np.inf).min(axis=0)
         share = np.minimum(share, least_mw)
         waiting &= ~bears.any(axis=0)
         done += len(rows)
+    if done < len(order):
+        share[waiting] = MARGIN * reach_mw[order[done]]
 
     allowed = np.maximum(bounds.excess(flow.values), 0.0) + TOLERANCE / 10
     for attempt in range(TRIES):
@@ -42,7 +45,10 @@ def share_mw(network: Network[Any], flow: Flow, bounds: Bounds, sign: float) -> 
         if not trial.converged:
             share *= 0.5
             continue
-        broken = np.flatnonzero(bounds.excess(trial.values) > allowed)
+        excess = bounds.excess(trial.values) - allowed
+        broken = np.flatnonzero(excess > 0)
+        if len(broken) > MAX_ROWS:
+            broken = network.limits.tightest(excess, 0.0)[:MAX_ROWS]
         if not len(broken):
             return np.where(controls.is_off, MAX_MW, share)
         is_cut = _bears(network, flow, broken).any(axis=0) | (attempt > TRIES // 2)

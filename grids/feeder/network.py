@@ -7,7 +7,7 @@ the code that builds on it, knows how the network is modelled.
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -98,6 +98,12 @@ class Problem:
         """An hour's cost of import, generation, and all that is curtailed, shed or spilled."""
         moved = setting - self.origin
         return float(self.lmp * import_mw + (self.price + self.square_price * moved) @ moved)
+
+    def held(self, part: slice | Ints, at: Floats | float) -> "Problem":
+        """The problem with some controls fixed at these values."""
+        low, high, wanted = self.low.copy(), self.high.copy(), self.wanted.copy()
+        low[part] = high[part] = wanted[part] = at
+        return replace(self, low=low, high=high, wanted=wanted)
 
     def snapped(self, setting: Floats) -> Floats:
         """The setting within its ranges, and on their ends where it is all but there."""

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.arrays import Floats, Ints
+from .places import bus_xy
 
 NET_FILE, SCRIPT_FILE, DRAWING_FILE = "feeder.json", "feeder.dss", "feeder_drawing.json"
 COPY_OF = "! The whole circuit, with nothing left in other files, of "
@@ -81,7 +82,7 @@ def _net_drawing(net: dict[str, Any], buses: pd.Index) -> Drawing:
     is_closed = switches["closed"].astype(bool)
     opened = switches["element"][(switches["et"] == "l") & ~is_closed]
     return Drawing(
-        np.array([_point(geo) for geo in _table(net, "bus", ["geo"])["geo"].reindex(buses)]),
+        bus_xy(_table(net, "bus", ["geo"]).reindex(buses)),
         buses.get_indexer(_table(net, "ext_grid", ["bus"])["bus"]),
         places(switches[(switches["et"] == "b") & is_closed], "bus", "element"),
         places(_table(net, "line", ["from_bus", "to_bus"]).loc[opened], "from_bus", "to_bus"),
@@ -92,11 +93,3 @@ def _table(net: dict[str, Any], name: str, columns: list[str]) -> pd.DataFrame:
     split = json.loads(net[name]["_object"])
     table = pd.DataFrame(split["data"], index=split["index"], columns=split["columns"])
     return table.reindex(columns=columns)
-
-
-def _point(geo: Any) -> tuple[float, float]:
-    try:
-        x, y, *_ = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"]
-        return float(x), float(y)
-    except (KeyError, TypeError, ValueError):
-        return np.nan, np.nan

@@ -82,28 +82,25 @@ class Grid:
                 enforce_limits=grid.enforce_limits,
                 curtail_premium_per_mwh=grid.curtail_premium_per_mwh,
                 shed_factor=grid.shed_factor,
+                curtailment=grid.curtailment,
+                violation_margin_percent=grid.violation_margin_percent,
                 out_of_service=branches,
             )
         return self._engines[branches]
 
     def limits_broken_alone(self) -> list[str]:
         """A warning if the first day breaks a limit with no vehicle."""
-        # Set points say little of a feeder whose generators are dispatched.
-        engine = Engine(
-            self.feeder, enforce_limits=bool(self.feeder.net.sgen["controllable"].any())
-        )
-        day = self.clock.warmup_days
-        demands, nothing = self.demands(day), np.zeros(len(self.feeder.point_buses))
+        engine, day = self.engine_without(frozenset()), self.clock.warmup_days
+        demands = self.demands(day)
         for step, demand in enumerate(demands):
             if step and demand is demands[step - 1]:
                 continue
-            result = engine.solve(demand, nothing, 0.0)
-            broken = result.binding if result.shed_mw or result.spilled_mw else result.violations
-            if result.status == "failed" or broken:
+            if (broken := engine.broken_alone(demand)) != ():
                 time = self.clock.times[self.clock.day(day).start + step]
-                cause = broken[0] if broken else "it has no solution"
+                cause = broken[0] if broken else "it has no power flow"
                 return [
                     f"The feeder breaks its limits with no vehicle on it, first at {time:%H:%M}: "
-                    f"{cause}. See grid.load_scale and the limits under [grid]."
+                    f"{cause}. Only what vehicles add counts as a violation. See "
+                    "`grid.violation_margin_percent`, `grid.load_scale` and the grid's limits."
                 ]
         return []

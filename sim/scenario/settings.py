@@ -161,6 +161,12 @@ class GridSettings(Section):
         500.0, "Curtailed charging costs the LMP + its size + this", "per MWh", gt=0, le=1e9
     )
     shed_factor: float = key(20.0, "Shed load costs this many times that premium", gt=1, le=1e4)
+    curtailment: Literal["least-cost", "even"] = key(
+        "least-cost", "Cut the charging that relieves a limit most, or spread the cut"
+    )
+    violation_margin_percent: float = key(
+        0.5, "How much worse vehicles may make a limit that is broken anyway", "%", ge=0, le=100
+    )
 
 
 class StationSettings(Section):

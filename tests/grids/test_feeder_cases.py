@@ -36,7 +36,7 @@ def solved(name):
     feeder = Feeder(net, **case.get("limits", {}))
     demand = Profiles(feeder).from_factors({"all": case["load"], "pv": case.get("pv", 1)})
     step = demand, np.broadcast_to(np.asarray(case["bid_mw"], float), 8), case["lmp"]
-    engine = Engine(feeder)
+    engine = Engine(feeder, violation_margin_percent=None if case.get("strict") else 0.5)
     return feeder, engine, step, engine.solve(*step)
 
 

@@ -47,9 +47,9 @@ def test_a_curtailed_station_pays_the_value_of_charging(net):
     assert result.shed_mw == 0
 
 
-def test_load_is_shed_only_after_all_charging(net):
+def test_strict_limits_shed_load_only_after_all_charging(net):
     net.load["p_mw"] = 7.0
-    result, _ = solve(net, [0, 1])
+    result, _ = solve(net, [0, 1], violation_margin_percent=None)
     assert result.point_mw[1] == 0
     assert 2 < result.shed_mw < 2.1
     assert result.binding[0] in ("ab", "bc")
@@ -74,7 +74,7 @@ def test_without_limits_the_violations_are_named(net):
 @pytest.mark.parametrize("engine", [Engine, PandapowerEngine])
 def test_a_step_without_a_solution_has_no_price(net, engine):
     pp.create_storage(net, 5, -9.0, 99)  # fixed, and gives more than the lines carry
-    result, _ = solve(net, [0.1, 0.1], engine=engine)
+    result, _ = solve(net, [0.1, 0.1], engine=engine, violation_margin_percent=None)
     assert result.status == "failed"
     assert np.isnan(result.dlmp).all()
     assert set(result.violations) == {"ab", "bc"}

@@ -162,7 +162,7 @@ def test_a_feeder_that_fails_alone_is_named_at_the_start(small):
 
 
 def test_a_failed_step_is_counted_and_has_no_price(small, monkeypatch):
-    monkeypatch.setattr("gridlane.grids.feeder.balanced.ipopt.Ipopt.solve", lambda *_: None)
+    monkeypatch.setattr("gridlane.grids.feeder.engine.solve", lambda *_: None)
     results = run(small(*TIGHT, "charging.strategy=asap"))
     failed = results.system["step"][results.system["status"] == "failed"]
     assert 0 < len(failed) <= results.summary["opf_failures"]

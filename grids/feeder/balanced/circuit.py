@@ -1,7 +1,6 @@
 """A feeder as matrices. pandapower builds them, so switches, taps and phase shifts are its own."""
 
 import copy
-import math
 from collections.abc import Collection
 
 import numpy as np
@@ -12,37 +11,12 @@ from pandapower.pypower.idx_bus import BASE_KV, GS
 from scipy import sparse
 
 from ...common.arrays import Floats, Ints
-from ...common.errors import InputError, did_you_mean
+from ...common.errors import InputError
+from ..elements import column, label
 from ..network import Complexes
-from ..preparation import column
+from .branches import guarded_end, ratings, with_measured_switches, without
 from .lu import analyse, solve
 from .power_flow import Equations, newton
-
-UNRATED_MVA = 5e4  # MATPOWER's "no limit" comes through as a rating of 99,999 or more
-BRANCH_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "switch": ("bus", "element"),
-}
-
-
-def branch_table(net: pp.pandapowerNet) -> pd.DataFrame:
-    """Each branch's `table`, `index`, unique name (`branch`), and end buses."""
-    parts = []
-    for table, (first, second) in BRANCH_ENDS.items():
-        rows = net[table]
-        if table == "switch":
-            is_closed = (rows["et"] == "b") & rows["closed"].astype(bool)
-            rows = rows[is_closed & (column(rows, "z_ohm", 0) > 0)]
-        parts += [
-            (table, index, "" if pd.isna(name) else str(name).strip(), int(a), int(b))
-            for index, name, a, b in rows[["name", first, second]].itertuples()
-        ]
-    branches = pd.DataFrame(parts, columns=["table", "index", "branch", "from_bus", "to_bus"])
-    numbered = branches["table"] + " " + branches["index"].astype(str)
-    names = branches["branch"].where(branches["branch"] != "", numbered)
-    return branches.assign(branch=names.mask(names.duplicated(keep=False), names + ", " + numbered))
 
 
 class Circuit:
@@ -54,14 +28,15 @@ class Circuit:
     def __init__(
         self, net: pp.pandapowerNet, branches: pd.DataFrame, out_of_service: Collection[str] = ()
     ) -> None:
-        self.net = without(net, branches, out_of_service)
         self.notes: list[str] = []
+        net = without(with_measured_switches(net), branches, out_of_service)
+        self.net = net = _reachable_minimum(net, self.notes)
+        net["user_pf_options"] = {}  # a file's saved choice of solver is not ours
         solved = _unloaded_power_flow(self.net)
         inner, lookups = solved._ppc["internal"], solved._pd2ppc_lookups
         base_mva, self.nodes = inner["baseMVA"], len(inner["bus"])
         node = lookups["bus"][net.bus.index.to_numpy()]
         self.bus_node: Ints = np.where((node >= 0) & (node < self.nodes), node, -1)
-        self.unloaded_voltage: Complexes = np.asarray(inner["V"], complex)
         self.shunt_mw: Floats = inner["bus"][:, GS].real
 
         self.admittance = sparse.csr_array(inner["Ybus"] * base_mva)
@@ -72,19 +47,12 @@ class Circuit:
         holds_voltage = is_supply | np.isin(np.arange(self.nodes), inner["pv"])
         pattern = analyse(self.nodes, row, col)
         self.equations = Equations(row, col, triples.data, is_supply, holds_voltage, pattern)
+        self.unloaded_voltage: Complexes = np.array(inner["V"], complex)
+        factors, nothing = np.empty((pattern.blocks, 4)), np.zeros(self.nodes, complex)
+        newton(self.equations, nothing, self.unloaded_voltage, factors)
 
-        # pandapower lists the branches table by table, and then leaves out the dead ones.
-        rank = branches.groupby("table").cumcount()
-        first = branches["table"].map({t: span[0] for t, span in lookups["branch"].items()})
-        position = (first + rank).to_numpy(np.int64)
-        live = np.flatnonzero(inner["branch_is"][position])
-        rows = (np.cumsum(inner["branch_is"]) - 1)[position[live]]
-        self.end_branch: Ints = np.tile(live, 2)
-        self.end_node: Ints = inner["branch"][rows][:, [F_BUS, T_BUS]].real.T.ravel().astype(int)
-        ends = sparse.vstack([inner["Yf"].tocsr()[rows], inner["Yt"].tocsr()[rows]])
-        self.end_admittance = sparse.csr_array(ends * base_mva)
-        base_kv = inner["bus"][self.end_node, BASE_KV].real
-        self.end_rating_mva, self.end_limit = _ratings(net, branches.iloc[live], base_kv)
+        self.branches = branches
+        self._find_ends(solved)
 
         self.min_vm_pu = self._by_node(net.bus["min_vm_pu"], np.maximum, 0.0)
         self.max_vm_pu = self._by_node(net.bus["max_vm_pu"], np.minimum, np.inf)
@@ -108,6 +76,34 @@ class Circuit:
         solve(equations.pattern, factors, x)
         return np.asarray(np.hypot(x[:, 0] * np.abs(voltage), x[:, 1]))
 
+    def _find_ends(self, solved: pp.pandapowerNet) -> None:
+        """A switch at the end of a line is a branch whose two ends are that end, both ways."""
+        inner, branches = solved._ppc["internal"], self.branches
+        # pandapower lists the branches table by table, and then leaves out the dead ones.
+        listed = {table: solved[table].index for table in solved._pd2ppc_lookups["branch"]}
+        listed["switch"] = solved.switch.index[np.asarray(solved._impedance_bb_switches, bool)]
+        row = np.full(len(branches), -1)
+        live_row = np.where(inner["branch_is"], np.cumsum(inner["branch_is"]) - 1, -1)
+        for table, (first, _) in solved._pd2ppc_lookups["branch"].items():
+            which = np.flatnonzero(branches["table"] == table)
+            rank = listed[table].get_indexer(branches["index"].iloc[which])
+            row[which] = np.where(rank >= 0, live_row[first + rank], -1)
+        guarded, side = guarded_end(self.net, branches)
+        is_guard = guarded >= 0
+        row[is_guard] = row[guarded[is_guard]]
+        live = np.flatnonzero(row >= 0)
+        sides = np.concatenate([side[live], np.where(is_guard, side, 1)[live]])
+        source = np.tile(row[live], 2) + sides * len(inner["branch"])
+        sign = np.append(np.ones(len(live)), np.where(is_guard[live], -1.0, 1.0))
+
+        self.end_branch: Ints = np.tile(live, 2)
+        self.end_element: Ints = np.where(is_guard, guarded, np.arange(len(row)))[self.end_branch]
+        self.end_node: Ints = inner["branch"][:, [F_BUS, T_BUS]].real.T.ravel().astype(int)[source]
+        ends = sparse.vstack([inner["Yf"], inner["Yt"]]).tocsr()[source]
+        self.end_admittance = sparse.csr_array(sparse.diags(sign * inner["baseMVA"]) @ ends)
+        base_kv = inner["bus"][self.end_node, BASE_KV].real
+        self.end_rating_mva, self.end_limit = ratings(self.net, branches.iloc[live], base_kv)
+
     def _by_node(self, limit: pd.Series, tighter: np.ufunc, loosest: float) -> Floats:
         values = np.full(self.nodes, loosest)
         live = self.bus_node >= 0
@@ -115,18 +111,22 @@ class Circuit:
         return np.where(self.equations.holds_voltage, loosest, values)
 
 
-def without(
-    net: pp.pandapowerNet, branches: pd.DataFrame, names: Collection[str]
-) -> pp.pandapowerNet:
-    """The net with these branches out of service."""
-    known = branches["branch"].tolist()
-    if unknown := set(names).difference(known):
-        name = min(unknown)
-        raise InputError(f"the feeder has no branch {name!r}. {did_you_mean(name, known)}")
-    net = copy.copy(net)
-    for table, index in branches[branches["branch"].isin(list(names))][["table", "index"]].values:
-        net[table] = net[table].copy()
-        net[table].loc[index, "closed" if table == "switch" else "in_service"] = False
+def _reachable_minimum(net: pp.pandapowerNet, notes: list[str]) -> pp.pandapowerNet:
+    """The net without any minimum import that all its load together does not reach."""
+    most_mw = sum(
+        (column(rows, "p_mw", 0) * column(rows, "scaling", 1)).clip(lower=0).sum()
+        for rows in (net.load, net.storage)
+    )
+    least_mw = column(net.ext_grid, "min_p_mw", -np.inf)
+    dropped = least_mw[(least_mw > most_mw) & net.ext_grid["in_service"].astype(bool)]
+    for index, mw in dropped.items():
+        notes.append(
+            f"The minimum import of {label(net, 'ext_grid', index)}, {mw:g} MW, is dropped: "
+            f"all the load together is {most_mw:.3g} MW."
+        )
+    if len(dropped):
+        net = copy.copy(net)
+        net.ext_grid = net.ext_grid.assign(min_p_mw=net.ext_grid["min_p_mw"].drop(dropped.index))
     return net
 
 
@@ -151,23 +151,3 @@ def _unloaded_power_flow(net: pp.pandapowerNet) -> pp.pandapowerNet:
     nowhere = pp.create_bus(net, net.bus["vn_kv"][supply])
     pp.create_line_from_parameters(net, supply, nowhere, 1.0, 1.0, 1.0, 0.0, 1.0)
     return _unloaded_power_flow(net)
-
-
-def _ratings(
-    net: pp.pandapowerNet, branches: pd.DataFrame, base_kv: Floats
-) -> tuple[Floats, Floats]:
-    """By end: the rated current as MVA at 1 pu, and the share of it that may be used."""
-    rating_mva, limit = np.full((2, len(branches)), np.inf), np.ones((2, len(branches)))
-    base_kv = base_kv.reshape(2, -1)
-    for table in ("line", "trafo"):
-        which = (branches["table"] == table).to_numpy()
-        rows = net[table].loc[branches["index"][which]]
-        units = (column(rows, "df", 1) * column(rows, "parallel", 1)).to_numpy()
-        if table == "line":
-            per_kv = math.sqrt(3) * column(rows, "max_i_ka", np.inf).to_numpy()
-        else:
-            per_kv = rows["sn_mva"].to_numpy() / rows[["vn_hv_kv", "vn_lv_kv"]].to_numpy().T
-        rating_mva[:, which] = per_kv * units * base_kv[:, which]
-        limit[:, which] = rows["max_loading_percent"].to_numpy() / 100
-    rating_mva[(rating_mva <= 0) | (rating_mva > UNRATED_MVA)] = np.inf
-    return rating_mva.ravel(), limit.ravel()

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats, Ints, jit
+from ..elements import column
 from ..network import Complexes, Controls, Demand, Ranges
-from ..preparation import column
 from .circuit import Circuit
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,21 +10,26 @@ from scipy import sparse
 
 from ...common.arrays import Floats, Ints
 from ..limits import Bounds
-from ..network import Complexes, Demand, Flow, Network, Problem, Ranges, Readings
+from ..network import Complexes, Demand, Flow, Flows, Network, Problem, Ranges, Readings
 from . import slopes
+from .batch import Batch
 from .circuit import Circuit
 from .loads import Loads, Step, add_at
 from .power_flow import Equations, newton
 from .rows import Rows
+from .taps import Taps
 
 if TYPE_CHECKING:
     from .ipopt import Ipopt
+
+KEPT_POSITIONS = 32
 
 
 @dataclass(eq=False)
 class Matrices:
     """A circuit at one position of its taps."""
 
+    tap_position: Floats
     equations: Equations
     admittance: sparse.csr_array
     end_admittance: sparse.csr_array
@@ -53,7 +59,9 @@ class BalancedNetwork(Network[BalancedFlow]):
         self.circuit, self.loads = circuit, Loads(circuit, point_buses)
         self._rows, self._branches = Rows(circuit, branch_names, bus_names), len(branch_names)
         self.limits, self.controls = self._rows.limits, self.loads.controls
-        self._saved = self._matrices(circuit.equations, circuit.admittance, circuit.end_admittance)
+        self.taps = Taps(circuit)
+        self._known: dict[bytes, Matrices] = {}
+        self._saved = self._matrices(self.taps.saved)
         equations = circuit.equations
         self._held_nodes = np.flatnonzero(equations.holds_voltage & ~equations.is_supply)
         self._shunt_nodes = np.flatnonzero(circuit.shunt_mw)
@@ -71,7 +79,23 @@ class BalancedNetwork(Network[BalancedFlow]):
     ) -> BalancedFlow:
         step = near.step if near and near.demand is demand else self.loads.step(demand)
         start = self.circuit.unloaded_voltage if near is None else near.voltage
-        return self._flow(step, setting, self._saved, start)
+        if near and hold:
+            return self._flow(step, setting, near.matrices, start)
+        if not len(self.taps):
+            return self._flow(step, setting, self._saved, start)
+        position, start = self._settled(self.loads.node_mva(step, setting), start)
+        return self._flow(step, setting, self._matrices(position), start)
+
+    def flows(self, demands: Sequence[Demand], point_mw: Floats) -> Flows:
+        """By a fixed point on many steps at once, and by Newton for what that leaves."""
+        if len(self._held_nodes) or len(self.loads.units):
+            return super().flows(demands, point_mw)
+        flows = self._batch.flows(demands, point_mw)
+        if len(left := np.flatnonzero(~flows.converged)):
+            rest = super().flows([demands[k] for k in left.tolist()], point_mw[left])
+            for whole, part in zip(flows, rest, strict=True):
+                whole[left] = part
+        return flows
 
     def slopes(self, flow: BalancedFlow, rows: Ints) -> Floats:
         at, rows = flow.linearised, np.ascontiguousarray(rows, np.int64)
@@ -118,16 +142,41 @@ class BalancedNetwork(Network[BalancedFlow]):
         for start in (unloaded,) if near is None else (near.voltage, unloaded):
             if found := matrices.ipopt.solve(problem, bounds, start):
                 step = self.loads.step(problem.demand)
-                return self._flow(step, found.setting, matrices, found.voltage), found.dual
+                held = self._flow(step, found.setting, matrices, found.voltage)
+                return self.flow(problem.demand, found.setting, held), found.dual
         return None
 
-    def _matrices(
-        self, equations: Equations, admittance: sparse.csr_array, end_admittance: sparse.csr_array
-    ) -> Matrices:
-        rows = self._rows.meter(admittance, end_admittance)
-        start, node = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
-        meter = slopes.Meter(start, node, rows.data, self.circuit.supplies)
-        return Matrices(equations, admittance, end_admittance, rows, meter)
+    @cached_property
+    def _batch(self) -> Batch:
+        return Batch(self.circuit, self.loads, self.taps)
+
+    def _settled(self, node_mva: Complexes, start: Complexes) -> tuple[Floats, Complexes]:
+        """Where the taps come to rest, and voltages to start from there."""
+        voltage, factors = start.copy(), np.empty((self.circuit.equations.pattern.blocks, 4))
+
+        def controlled_pu(_: Ints, position: Floats) -> Floats:
+            if not newton(self.taps.equations(position[0]), node_mva, voltage, factors):
+                voltage[:] = start
+                return position * np.nan
+            return np.abs(voltage[None, self.taps.node])
+
+        return self.taps.settle(1, controlled_pu)[0], voltage
+
+    def _matrices(self, position: Floats) -> Matrices:
+        if (key := position.tobytes()) not in self._known:
+            if len(self._known) >= KEPT_POSITIONS:
+                del self._known[next(iter(self._known))]
+            equations, nodes = self.taps.equations(position), self.circuit.nodes
+            entries = equations.admittance, (equations.row, equations.column)
+            admittance = sparse.csr_array(entries, (nodes, nodes))
+            end_admittance = self.taps.end_admittance(position)
+            rows = self._rows.meter(admittance, end_admittance)
+            start, node = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+            meter = slopes.Meter(start, node, rows.data, self.circuit.supplies)
+            self._known[key] = Matrices(
+                position, equations, admittance, end_admittance, rows, meter
+            )
+        return self._known[key]
 
     def _flow(
         self, step: Step, setting: Floats, matrices: Matrices, start: Complexes

@@ -3,14 +3,16 @@
 import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandapower as pp
 
 from ...common.arrays import Floats
-from ..engine import AT_LIMIT, Engine, OpfResult
-from ..network import Flow, Problem
-from ..preparation import column
+from ..elements import column
+from ..engine import Engine, OpfResult
+from ..network import Demand, Flow, Problem
+from ..qp import AT_LIMIT
 from .network import BalancedFlow, BalancedNetwork
 
 # The defaults leave prices about 1e-4 off.
@@ -26,8 +28,7 @@ class PandapowerEngine(Engine):
     @cached_property
     def _net(self) -> pp.pandapowerNet:
         """Points are generators here, because `runopp` negates the costs of loads."""
-        circuit = self.network.circuit
-        net = copy.deepcopy(circuit.net)
+        net = copy.deepcopy(self.network.circuit.net)
         bounds = dict.fromkeys(("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"), 0.0)
         bus = self.network.loads.bus[self.network.controls.points]
         self._live = np.flatnonzero(bus >= 0)
@@ -46,13 +47,11 @@ class PandapowerEngine(Engine):
             net.ext_grid[name] = column(net.ext_grid, name, wide_mw)
             if name.endswith("mvar"):
                 net.gen[name] = wide_mw
-        # As in the fast engine, a voltage that is held has no limits of its own.
-        is_held = circuit.equations.holds_voltage[circuit.bus_node]
-        net.bus.loc[is_held, ["min_vm_pu", "max_vm_pu"]] = 0.5, 1.5
         return net
 
     def _optimum(self, problem: Problem, wanted: Flow) -> OpfResult | None:
         network, net = self.network, self._pose(problem)
+        self._pose_limits(problem.demand, cast(BalancedFlow, wanted))
         if not _converges(net):
             return None
         setting = problem.wanted.copy()
@@ -93,6 +92,24 @@ class PandapowerEngine(Engine):
         net.poly_cost.loc[self._point_costs, "cp2_eur_per_mw2"] = problem.square_price[live]
         net.poly_cost.loc[self._supply_costs, "cp1_eur_per_mw"] = problem.lmp
         return net
+
+    def _pose_limits(self, demand: Demand, wanted: BalancedFlow) -> None:
+        """The bounds in force, with the taps where the bids leave them."""
+        net, network, bounds = self._net, self.network, self.bounds(demand)
+        limits, circuit = network.limits, network.circuit
+        low, high = (bound[limits.voltages][circuit.bus_node] for bound in bounds)
+        # As in the fast engine, a voltage that is held has no limits of its own.
+        net.bus["min_vm_pu"], net.bus["max_vm_pu"] = np.maximum(low, 0.5), np.minimum(high, 1.5)
+        most = np.zeros(len(circuit.branches))
+        np.maximum.at(most, limits.element[limits.loadings], 100 * bounds.high[limits.loadings])
+        for table in ("line", "trafo"):
+            own = circuit.net[table]["max_loading_percent"]
+            net[table]["max_loading_percent"] = np.maximum(
+                own, most[circuit.branches["table"] == table]
+            )
+        if len(network.taps):
+            net.trafo["tap_pos"] = net.trafo["tap_pos"].astype(float)
+            net.trafo.loc[network.taps.trafo, "tap_pos"] = wanted.matrices.tap_position
 
     def _duals(self, flow: BalancedFlow, lmp: float, bus_dlmp: Floats) -> Floats:
         """`runopp` gives only the prices. These are the limits' duals that explain them best."""
