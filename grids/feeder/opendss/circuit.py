@@ -112,7 +112,7 @@ class Circuit:
                     )
                 model.run(*added)
                 self.statements += [Statement(text, str(self.script.path)) for text in added]
-            if not model.solve():
+            if not model.solve(1e-4):
                 model.solution.SolveDirect()
         except model.failure as error:
             raise InputError(f"{self.script.path}: OpenDSS says: {error.args[1]}") from None

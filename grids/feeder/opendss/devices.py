@@ -9,7 +9,8 @@ from ...common.errors import InputError, counted
 from .model import Model
 from .shapes import Shape, read_shape
 
-FIXED, STEADY_KVAR = 1, (6, 7)  # a load's status, and the models whose kvar follows no shape
+FIXED = 1  # a load's status
+IMPEDANCE, STEADY_KVAR = 2, (6, 7)  # its models
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Device:
     shape_name: str = ""
     shapes: tuple[Shape, Shape] | None = None
     customers: int = 1
+    is_impedance: bool = False
     kw_per_unit: float = 1.0
     kwh: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
@@ -85,7 +87,8 @@ class Devices:
         loads.idx = number
         kva, status, load_model = complex(loads.kW, loads.kvar), loads.Status, loads.Model
         scale = 1.0 if status else model.solution.LoadMult
-        load = replace(self._shaped(model, number, kva, scale), customers=loads.NumCust)
+        own = {"customers": loads.NumCust, "is_impedance": load_model == IMPEDANCE}
+        load = replace(self._shaped(model, number, kva, scale), **own)
         if load.shapes and status == FIXED:
             return replace(load, kva=kva, shapes=(Shape.steady(), Shape.steady()))
         if load.shapes and load_model in STEADY_KVAR:

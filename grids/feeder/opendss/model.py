@@ -81,8 +81,9 @@ class Model:
         flat = np.asarray(self.element.Yprim).view(complex)
         return flat.reshape(round(len(flat) ** 0.5), -1).T
 
-    def solve(self, *, hold: bool = False) -> bool:
+    def solve(self, tolerance: float, *, hold: bool = False) -> bool:
         """Whether it converges. Controls that hunt are left where they stop."""
+        self.solution.Tolerance = tolerance
         try:
             if hold:
                 self.matrix.LoadsNeedUpdating = True
@@ -91,7 +92,7 @@ class Model:
                 self.solution.SolveSnap()
         except self.failure as error:
             self.run("")  # lifts the ban on solving that follows a failure
-            return error.args[0] == HUNTING and self.solve(hold=True)
+            return error.args[0] == HUNTING and self.solve(tolerance, hold=True)
         return bool(self.solution.Converged and np.isfinite(self.voltage().sum()))
 
     def voltage(self) -> Complexes:
@@ -110,14 +111,16 @@ class Model:
 class Batch:
     """Sets one property of many elements in one call: a loop would cost more than the flow."""
 
-    def __init__(self, model: Model, kind: str, numbers: Sequence[int], name: str) -> None:
+    def __init__(
+        self, model: Model, kind: str, numbers: Sequence[int], name: str, rebuilds: bool = True
+    ) -> None:
         self._model, api = model, model.context._api_util
         self._ffi, self._lib = api.ffi, api.lib_unpatched
         of_class = model.context.SetActiveClass(kind)
         handles = [self._lib.Obj_GetHandleByIdx(api.ctx, of_class, k) for k in numbers]
         self._handles = self._ffi.new("void*[]", handles)
         self._property = vocabulary().classes[kind].properties.position(name) + 1
-        self._flags = WITHOUT_REBUILD if kind == "load" else 0
+        self._flags = 0 if rebuilds else WITHOUT_REBUILD
         self._last = np.full(len(handles), np.nan)
 
     def set(self, values: Floats, *, always: bool = False) -> bool:

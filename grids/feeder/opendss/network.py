@@ -19,7 +19,7 @@ from .gauges import Gauges
 from .jacobian import Jacobian
 from .rows import Rows
 from .slopes import Legs, Meter
-from .solver import Positions, Powers, Solver
+from .solver import How, Positions, Powers, Solver
 
 LANES = 64  # rows whose slopes are solved at once
 
@@ -110,14 +110,15 @@ class PhaseNetwork(Network[PhaseFlow]):
     def flow(
         self, demand: Demand, setting: Floats, near: PhaseFlow | None = None, *, hold: bool = False
     ) -> PhaseFlow:
+        how: How = "free"
         if near is not None and hold:
-            positions, start = near.positions, near.volts
+            positions, start, how = near.positions, near.volts, "held"
         else:
             positions, start = self._saved(demand)
             if near is not None and near.positions == positions:
                 start = near.volts
         powers, effect_mva = self._powers(demand, setting)
-        converged, volts, positions = self._solver.solve(powers, positions, start, hold)
+        converged, volts, positions = self._solver.solve(powers, positions, start, how)
         if not converged:
             volts = self._start
         meter = self._meter(positions)
@@ -193,7 +194,7 @@ class PhaseNetwork(Network[PhaseFlow]):
     def _saved(self, demand: Demand) -> tuple[Positions, Complexes]:
         """Where the step leaves the controls, and the volts, with no vehicle."""
         saved = self._solver.saved, self._start
-        if saved[0] == ((), ()):
+        if not self._solver.has_controls:
             return saved
         unsolved, earlier = [], demand
         while earlier not in self._alone:
@@ -204,7 +205,7 @@ class PhaseNetwork(Network[PhaseFlow]):
         saved = self._alone.get(earlier, saved)
         for each in reversed(unsolved):
             powers = self._powers(each, np.zeros(len(self.controls)))[0]
-            converged, volts, positions = self._solver.solve(powers, *saved, hold=False)
+            converged, volts, positions = self._solver.solve(powers, *saved, "rough")
             saved = self._alone[each] = (positions, volts) if converged else saved
         return saved
 

@@ -1,19 +1,23 @@
 """OpenDSS with a charger at each point: sets the powers and the taps, and solves."""
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.arrays import Bools, Floats
 from ..network import Complexes
 from .circuit import Circuit
-from .devices import Connection, powers_kva
+from .devices import Connection, Device, powers_kva
 from .model import Batch, Model
 from .script.tokens import quoted
 
 TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-6  # rounding keeps some circuits from the first
+SEARCH_TOLERANCE = 1e-5  # while taps look for their place; OpenDSS's default is 1e-4
+TRACE_KW = 1e-6
 REUSE_PATTERN = 2  # when a tap moves, the matrix is not built anew
+
+How = Literal["free", "held", "rough"]  # the last only finds where the controls go
 
 
 class Positions(NamedTuple):
@@ -39,6 +43,7 @@ class Solver:
         self, circuit: Circuit, chargers: Sequence[Connection], out_of_service: Collection[str]
     ) -> None:
         self.model = model = Model(circuit.statements)
+        is_live = circuit.live_nodes(out_of_service)
         devices, first = circuit.devices, model.circuit.Loads.Count + 1
         # A charger draws its power at any voltage, where a plain load turns into an impedance.
         model.run(
@@ -58,17 +63,22 @@ class Solver:
         self._windings = [(number, winding) for _, number, winding in circuit.regulated]
         self._capacitors = [each.Capacitor for each in model.circuit.CapControls]
         self.saved = self._positions = self._read_positions()
+        self.has_controls = any(self.saved)
 
-        model.solution.Tolerance = TOLERANCE
+        # OpenDSS keeps each load in its matrix as an admittance, and iterates on the rest. Where
+        # the matrix can do without, a load that is no impedance converges twice as fast left out.
+        plain = [each.number for each in devices.loads if _may_leave_matrix(circuit, each, is_live)]
+        for name in ("kw", "kvar"):
+            Batch(model, "load", plain, name).set(np.full(len(plain), TRACE_KW))
         model.solution.BuildYMatrix(2, True)  # the whole matrix, with new arrays
-        model.solve(hold=True)
+        model.solve(ROUGH_TOLERANCE, hold=True)
         model.matrix.SolverOptions = REUSE_PATTERN
         if list(model.circuit.YNodeOrder) != circuit.node_names:
             raise RuntimeError("OpenDSS has numbered the nodes anew.")
         loads = [*(each.number for each in devices.loads), *range(first, first + len(chargers))]
         generators = [each.number for each in devices.generators]
         self._pairs = [
-            [Batch(model, kind, numbers, name) for name in ("kw", "kvar")]
+            [Batch(model, kind, numbers, name, rebuilds=kind != "load") for name in ("kw", "kvar")]
             for kind, numbers in (("load", loads), ("generator", generators))
         ]
         self._panels = Batch(model, "pvsystem", [p.number for p in devices.panels], "irradiance")
@@ -81,19 +91,20 @@ class Solver:
         self._powers: Powers | None = None
 
     def solve(
-        self, powers: Powers, positions: Positions, start: Complexes, hold: bool
+        self, powers: Powers, positions: Positions, start: Complexes, how: How
     ) -> tuple[bool, Complexes, Positions]:
         """Whether it converges, the volts by node, and where the controls end."""
         model = self.model
         self._set(powers, positions)
         model.voltage()[:] = start
-        converged = model.solve(hold=hold)
-        if not converged and np.isfinite(model.voltage()).all():
-            model.solution.Tolerance, most = ROUGH_TOLERANCE, model.solution.MaxIterations
-            model.solution.MaxIterations = 30
-            converged = model.solve(hold=hold)
-            model.solution.Tolerance, model.solution.MaxIterations = TOLERANCE, most
-        if not hold and (self._windings or self._capacitors):
+        acts = how != "held" and self.has_controls
+        converged = not acts or model.solve(SEARCH_TOLERANCE)
+        if converged and how != "rough":
+            converged = model.solve(TOLERANCE, hold=how == "held") or (
+                bool(np.isfinite(model.voltage()).all())
+                and model.solve(ROUGH_TOLERANCE, hold=how == "held")
+            )
+        if acts:
             self._positions = self._read_positions()
         return converged, model.voltage().copy(), self._positions
 
@@ -157,3 +168,12 @@ class Solver:
             capacitors.Name = name
             states.append((self.model.element.IsOpen(1, 0), tuple(capacitors.States.tolist())))
         return Positions(tuple(taps), tuple(states))
+
+
+def _may_leave_matrix(circuit: Circuit, load: Device, is_live: Bools) -> bool:
+    """Not if it may be all that holds a node: a neutral, or one that is dead or ungrounded."""
+    nodes = load.connection.legs[load.connection.legs > 0]
+    is_held = (
+        is_live[nodes] & circuit.is_phase[nodes] & circuit.is_grounded[circuit.node_bus[nodes]]
+    )
+    return not load.is_impedance and bool(is_held.all())
