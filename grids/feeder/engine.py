@@ -13,6 +13,7 @@ from .costs import Costs, Curtailment
 from .headroom import share_mw
 from .limits import TOLERANCE, Bounds
 from .network import Complexes, Demand, Flow, Flows, HasNetwork, Network, Problem
+from .phases import PhaseReadings
 from .qp import solve
 
 Status = Literal["free", "congested", "power_flow", "failed"]
@@ -44,6 +45,7 @@ class OpfResult:
     voltage: Complexes  # by the network's own nodes
     demand: Demand
     setting: Floats  # by control
+    phases: PhaseReadings | None = None
 
 
 class Engine:
@@ -164,8 +166,10 @@ class Engine:
             weights[1], weights[2, limits.voltages] = dual, dual[limits.voltages]
             weights[1, limits.voltages] = 0.0
         by_control, by_bus = network.weighted_slopes(flow, weights)
+        phases = network.phases(flow, weights)
         if status == "failed":
             by_control[:], by_bus[:] = np.nan, np.nan
+            phases = phases and phases._replace(dlmp=phases.dlmp * np.nan)
         point_dlmp = by_control[:, controls.points].sum(axis=0)
         point_dlmp[controls.is_dead[controls.points]] = np.nan
         point_dlmp[controls.is_off] = lmp
@@ -194,6 +198,7 @@ class Engine:
             voltage=flow.voltage,
             demand=flow.demand,
             setting=setting,
+            phases=phases,
         )
 
     def _violations(self, flow: Flow) -> tuple[str, ...]:

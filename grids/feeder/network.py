@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Bools, Floats, Ints
 from .limits import Bounds, Limits
+from .phases import PhaseReadings
 
 Complexes = NDArray[np.complex128]
 SNAP_MW = 1e-7  # an interior-point solver stops just short of its bounds
@@ -204,6 +205,10 @@ class Network(ABC, Generic[F]):
     @abstractmethod
     def readings(self, flow: F) -> Readings:
         """The flow as the tables of buses and branches show it."""
+
+    def phases(self, flow: F, weights: Floats) -> PhaseReadings | None:
+        """The flow by phase, if it has phases. The DLMP is the slope of all these sums together."""
+        return None
 
     def flows(self, demands: Sequence[Demand], point_mw: Floats) -> Flows:
         """Independent steps with nothing curtailed. `point_mw` is by step and point."""

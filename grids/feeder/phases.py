@@ -12,7 +12,7 @@ class Phases(NamedTuple):
     bus_phase: Ints
     branch: Ints
     branch_phase: Ints
-    regulators: list[str]  # the transformers whose taps move
+    controlled: list[str]  # the transformers whose taps move, and the capacitors that switch
 
 
 class PhaseReadings(NamedTuple):
@@ -22,5 +22,5 @@ class PhaseReadings(NamedTuple):
     dlmp: Floats
     loading_percent: Floats
     unbalance_percent: Floats  # by bus; NaN where there are not three phases
-    taps_pu: Floats  # by regulator
+    position: Floats  # by controlled element: its tap in pu, or how many of its steps are closed
     load_mw: float  # the general load, served or not, as its models have it at these voltages

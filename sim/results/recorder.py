@@ -15,6 +15,7 @@ from ..scenario.world import World
 from ..stages.cycle import Cycle, Outcome
 from ..stages.day_ahead import DayPlan
 from .customer_tables import CustomerTotals, charging_table
+from .phase_tables import with_phases
 from .settlement import Trade, settlement_table
 from .stay_tables import KINDS, choice_table, session_table
 
@@ -158,7 +159,7 @@ class Recorder:
         }
         if world.points.at_customers:
             tables["charging"] = charging_table(world.points, shown, trade.power_kw.T)
-        return tables
+        return with_phases(tables, feeder, shown, day.opf)
 
     def _system_table(self, day: _Day, steps: np.ndarray) -> pd.DataFrame:
         world, opfs = self._world, day.opf

@@ -112,6 +112,8 @@ class Summary:
         }
         if world.market.tariff is None:
             del figures["aggregator_profit"]  # drivers pay the DLMP, so there is no margin
+        if "max_unbalance_percent" in system:
+            figures["max_unbalance_percent"] = system["max_unbalance_percent"].max()
         if self._price_change_per_mwh:
             figures["price_change_per_mwh"] = self._price_change_per_mwh[-1]
         plain = {name: np.asarray(value).item() for name, value in figures.items()}

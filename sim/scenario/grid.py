@@ -32,6 +32,7 @@ def feeder_of(scenario: Scenario) -> BaseFeeder:
         chargers=grid.chargers,
         household_peak_kw=grid.household_peak_kw,
         house_max_kw=grid.house_max_kw,
+        service_max_kw=grid.service_max_kw,
     )
 
 
@@ -42,6 +43,8 @@ class Grid:
         self, scenario: Scenario, feeder: BaseFeeder, clock: Clock, shapes: pd.DataFrame | None
     ) -> None:
         self.scenario, self.feeder, self.clock = scenario, feeder, clock
+        if feeder.phases and scenario.grid.engine == "pandapower":
+            raise InputError('runopp cannot solve a feeder by phase. Give `grid.engine="fast"`.')
         self.notes = list(feeder.notes)
         self._times = clock.times[: clock.end_step]
         self._own = feeder.profiles.factors(self._times, clock.first_step, self.notes)

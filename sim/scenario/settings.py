@@ -135,7 +135,7 @@ class GridSettings(Section):
     """The feeder and its OPF."""
 
     feeder: str = key(
-        "rbts4", '"rbts4", a pandapower network by name, or a JSON, .xlsx or MATPOWER file'
+        "rbts4", '"rbts4", a pandapower network by name, or a JSON, .xlsx, MATPOWER or .dss file'
     )
     engine: Literal["fast", "pandapower"] = key("fast", "What solves the OPF")
     load_scale: float = key(1.0, "Factor on the general load", ge=0, le=1000)
@@ -153,6 +153,9 @@ class GridSettings(Section):
         2.0, "Of each household in a load that states no count of them", "kW", ge=0.1, le=1000
     )
     house_max_kw: float = key(10.0, "Up to this peak, such a load is one household", "kW", ge=0)
+    service_max_kw: float = key(
+        48.0, "The same for a load on a 120/240 V service of an OpenDSS circuit", "kW", ge=0
+    )
     enforce_limits: bool = key(True, "False runs plain power flows, and records the violations")
     min_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 0.95", "pu", gt=0, le=2)
     max_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 1.05", "pu", gt=0, le=2)

@@ -50,6 +50,7 @@ class Circuit:
         self.voltage_limits_pu = circuit.Settings.NormVminpu, circuit.Settings.NormVmaxpu
 
         self.regulated = sorted(set(model.regulated()))
+        self.switched = sorted({each.Capacitor for each in circuit.CapControls})
 
         self.sources: list[Branch] = []
         given_a = []

@@ -15,8 +15,9 @@ TURN = np.exp(2j * np.pi / 3)
 def phases_of(circuit: Circuit) -> Phases:
     """The order of the readings by phase."""
     nodes, (branch, phase) = _phase_nodes(circuit), _branch_phases(circuit)[0]
-    regulators = [name for name, _, _ in circuit.regulated]
-    return Phases(circuit.node_bus[nodes], circuit.node_number[nodes], branch, phase, regulators)
+    controlled = [name for name, _, _ in circuit.regulated]
+    controlled += [f"Capacitor.{name}" for name in circuit.switched]
+    return Phases(circuit.node_bus[nodes], circuit.node_number[nodes], branch, phase, controlled)
 
 
 def _phase_nodes(circuit: Circuit) -> Ints:

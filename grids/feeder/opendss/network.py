@@ -184,7 +184,7 @@ class PhaseNetwork(Network[PhaseFlow]):
             self._by_phase(flow, self._worth_of_sums(flow, weights.sum(axis=0)[None]))[0],
             gauges.loading_percent(flow.values, by_phase=True),
             gauges.unbalance_percent(flow.volts),
-            np.array(flow.positions.taps),
+            flow.positions.numbers(),
             taken_mw + unserved_mw - flow.setting[self._on].sum(),
         )
 

@@ -144,5 +144,10 @@ class OwnShapes:
                 "The circuit's shapes start on 1 January and repeat, so the run starts on their "
                 f"day {(wall[first].dayofyear - 1) % self._days + 1}. See `date`."
             )
+        if any(0 < shape.interval_h < STEP_H - 1e-9 for shape in self._shapes):
+            notes.append(
+                "Shapes with short intervals are averaged over each quarter of an hour. That "
+                "keeps their energy, and lowers their peaks and the losses."
+            )
         columns = [shape.means(quarters) for shape in self._shapes]
         return np.column_stack([np.zeros((len(times), 0)), *columns])

@@ -26,6 +26,11 @@ class Positions(NamedTuple):
     taps: tuple[float, ...]
     capacitors: tuple[tuple[bool, tuple[int, ...]], ...]  # whether it is open, and its steps
 
+    def numbers(self) -> Floats:
+        """The taps, and then how many steps of each capacitor are closed."""
+        steps = [0 if is_open else sum(states) for is_open, states in self.capacitors]
+        return np.array([*self.taps, *steps], float)
+
 
 class Powers(NamedTuple):
     """In kW and kvar. Loads come before chargers."""
@@ -61,7 +66,7 @@ class Solver:
                 model.run(*(f"open {quoted(branch.name)} {end}" for end in ends))
         self._tapped = [name for name, _, _ in circuit.regulated]
         self._windings = [(number, winding) for _, number, winding in circuit.regulated]
-        self._capacitors = [each.Capacitor for each in model.circuit.CapControls]
+        self._capacitors = circuit.switched
         self.saved = self._positions = self._read_positions()
         self.has_controls = any(self.saved)
 

@@ -81,6 +81,9 @@ def limits(system: pd.DataFrame, voltage_limits_pu: Sequence[float | None]) -> S
         first = system["binding"][system["binding"] != ""].str.partition("; ")[0]
         text += f" What binds most often: {first.mode().iloc[0]}."
     rated = {"loading": loading} if fullest.any() else {}
+    if (unbalance := system.get("max_unbalance_percent", pd.Series())).notna().any():
+        text += f" Voltages are by phase, and their unbalance reaches {unbalance.max():.2f}%."
+        rated["unbalance"] = _over_time(system, {"Worst bus": unbalance}, "Unbalance (%)")
     return Section("voltage", "Voltage and loading", text, voltage, beside=rated)
 
 
