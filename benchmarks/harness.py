@@ -37,15 +37,16 @@ def runopp_seconds() -> float:
 
 
 def run_process(arguments: Sequence[str]) -> tuple[float, float]:
-    """The wall seconds and the peak MB of `python ARGUMENTS`."""
+    """The wall seconds and the peak MB of `python ARGUMENTS`, or of its largest worker."""
     start, peak_bytes = time.perf_counter(), 0
     process = psutil.Popen(
         [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     while process.poll() is None:
         with suppress(psutil.Error):
-            peak_bytes = max(peak_bytes, process.memory_info().rss)
-        time.sleep(0.01)
+            family = [process, *process.children(recursive=True)]
+            peak_bytes = max(peak_bytes, *(each.memory_info().rss for each in family))
+        time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{arguments} ended with {process.returncode}")
     return time.perf_counter() - start, peak_bytes / 1e6

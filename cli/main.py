@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from ..grids.common.errors import InputError
-from . import fit_travel, inspect, reproduce, run, schedule, studies, tariff, train
+from . import fit_travel, impact, inspect, reproduce, run, schedule, studies, tariff, train
 from .advice import advising
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ app.add_typer(tariff.app, name="tariff")
 app.command("train")(train.train)
 app.command("evaluate")(train.evaluate)
 app.command("sweep")(studies.sweep)
+app.command("impact")(impact.impact)
 app.command("hosting")(studies.hosting)
 app.command("compare")(studies.compare)
 app.command("reproduce")(reproduce.reproduce)

@@ -32,6 +32,12 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
 ]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Local processes. Default: one for each usable core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the runs to.")
+]
 
 
 @contextmanager
@@ -75,6 +81,8 @@ def announce(results: "Results", out: Path, *, already_said: Sequence[str] = ())
     ]
     width = max((len(label) for label, _ in lines), default=0)
     typer.echo(page.title)
+    for answer in page.answers:
+        typer.echo(f"  {answer.label}: {answer.verdict}. {answer.text}")
     for label, text in lines:
         typer.echo(f"  {label:<{width}}  {text}".rstrip())
     for note in summary.get("notes", ()):

@@ -10,8 +10,10 @@ from .options import (
     Format,
     Out,
     ScenarioFile,
+    Scheduler,
     Set,
     TableFormat,
+    Workers,
     announce,
     finish,
     progress_bar,
@@ -26,12 +28,8 @@ def sweep(
         typer.Option(metavar="KEY=A,B", help="A scenario key and its values. May be repeated."),
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Seeds for each combination.")] = 1,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes. Default: one for each usable core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the runs to.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     changes: Set = None,
     format: Format = TableFormat.parquet,
     force: Force = False,

@@ -12,6 +12,7 @@ from .scenario.file import read_scenario
 from .scenario.settings import Scenario
 from .studies.compare import compare
 from .studies.hosting import hosting_capacity
+from .studies.impact.study import impact
 from .studies.schedule import schedule
 from .studies.sweep.sweep import sweep
 from .studies.tariffs.capacity import design_capacity_tariff
@@ -26,6 +27,7 @@ __all__ = [
     "design_dynamic_tariff",
     "fit_travel",
     "hosting_capacity",
+    "impact",
     "inspect",
     "load_results",
     "read_base_load",

@@ -17,15 +17,31 @@ COLUMNS = {
 
 
 def page(results: Results) -> Page:
-    summary, hour = results.summary, results.summary["limited_at_hour"]
-    headline = [
+    summary = results.summary
+    served = [
         Fact("Hosting capacity", summary["vehicles"], "vehicles"),
         Fact("Limited by", summary["limited_by"]),
-        Fact("Worst time", None if hour is None else f"{int(hour):02}:{round(hour % 1 * 60):02}"),
+        Fact("Worst time", _time(summary["limited_at_hour"])),
         Fact("Fails at", summary["fails_at_vehicles"], "vehicles"),
+    ]
+    binds = [
         Fact("A limit first binds at", summary["first_binds_at_vehicles"], "vehicles"),
         Fact("That limit", summary["first_binds"]),
     ]
+    # Results that were stored without `vehicles_uncurtailed` have no such fact.
+    headline = [*served, *binds]
+    if summary.get("is_uncontrolled"):
+        headline = [
+            Fact("Hosting capacity", summary["vehicles_uncurtailed"], "vehicles, none curtailed"),
+            Fact("Limited by", summary["uncurtailed_limited_by"]),
+            Fact("Worst time", _time(summary["uncurtailed_limited_at_hour"])),
+            Fact("If charging is curtailed", summary["vehicles"], "vehicles"),
+            Fact("Then limited by", summary["limited_by"]),
+        ]
+    elif "vehicles_uncurtailed" in summary:
+        headline.insert(4, Fact("With none curtailed", summary["vehicles_uncurtailed"], "vehicles"))
+    if summary.get("households"):
+        headline.append(Fact("Households", summary["households"]))
     trials = results.trials.assign(unserved_percent=100 * results.trials["unserved_share"])
     groups = {"Passes": trials[trials["passes"]], "Fails": trials[~trials["passes"]]}
     unserved, congested = (
@@ -40,7 +56,12 @@ def page(results: Results) -> Page:
     text = (
         "A fleet passes if at most 1% of its energy is unserved, no load is shed and no limit is "
         f"broken, with each of {summary['seeds']} seeds. scenario.toml holds the largest that does."
+        " The operator curtails charging at the limits, whatever the strategy."
     )
     table = trials[list(COLUMNS)].rename(columns=COLUMNS)
     tried = Section("unserved", "The fleets tried", text, unserved, table, {"congested": congested})
     return Page(f"Hosting capacity under {summary['strategy']}", headline, [tried])
+
+
+def _time(hour: float | None) -> str | None:
+    return None if hour is None else f"{int(hour):02}:{round(hour % 1 * 60):02}"

@@ -29,6 +29,16 @@ class Fact:
 
 
 @dataclass(frozen=True)
+class Answer:
+    """A finding in a few words, and then in a sentence or two."""
+
+    label: str
+    verdict: str
+    text: str
+    colour: str
+
+
+@dataclass(frozen=True)
 class Section:
     """`beside` holds more charts, by key. One slider moves all of a section that have frames."""
 
@@ -38,6 +48,7 @@ class Section:
     figure: Chart | None = None
     table: pd.DataFrame | None = None
     beside: Mapping[str, Chart] | None = None
+    slider: str = "Time"
 
     @property
     def charts(self) -> dict[str, Chart]:
@@ -47,11 +58,15 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`sections` is read once, so a generator spares their work where only the headline is used."""
+    """`sections` is read once, so a generator spares their work where only the headline is used.
+
+    A page with `answers` opens with them, and keeps its notes for the end.
+    """
 
     title: str
     headline: Sequence[Fact]
     sections: Iterable[Section]
+    answers: Sequence[Answer] = ()
 
 
 def page_of(results: Results) -> Page:

@@ -1,5 +1,6 @@
 """Keeps what happens at each step, and turns it into the result tables."""
 
+import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,7 @@ from .customer_tables import CustomerTotals, charging_table
 from .phase_tables import with_phases
 from .settlement import Trade, settlement_table
 from .stay_tables import KINDS, choice_table, session_table
+from .transformers import Transformers
 
 SAMPLE = 5_000  # vehicles in the `vehicles` table
 BUS_COLUMNS = (
@@ -51,6 +53,7 @@ class Recorder:
         self._days: list[_Day] = []
         self._sessions: list[np.ndarray] = []
         self._customers = CustomerTotals(world, fleet) if world.points.at_customers else None
+        self._transformers = Transformers(world)  # as they stand before `_days`
         self._now = world.clock.first_step
         self.notes = cycle.start.travel.notes
 
@@ -102,7 +105,8 @@ class Recorder:
         if not self._days:
             raise RuntimeError("there are no results until a step past the warm-up has run")
         world, fleet, ledger = self._world, self._fleet, self._cycle.ledger
-        days = [self._day_tables(day) for day in self._days]
+        transformers = self._transformers if take else copy.copy(self._transformers)
+        days = [self._day_tables(day, transformers) for day in self._days]
         tables = {
             name: pd.concat([day[name] for day in days], ignore_index=True) for name in days[0]
         }
@@ -122,7 +126,7 @@ class Recorder:
             self._days, self._sessions, self._stops.finished = [], [], []
         return tables
 
-    def _day_tables(self, day: _Day) -> Tables:
+    def _day_tables(self, day: _Day, transformers: Transformers) -> Tables:
         world, feeder = self._world, self._world.feeder
         start = world.clock.day(day.number).start
         steps = np.arange(start, start + len(day.opf))
@@ -133,6 +137,7 @@ class Recorder:
 
         buses = _rows(shown, bus=feeder.bus_index, name=feeder.bus_names)
         branches = _rows(shown, branch=feeder.branch_names)
+        heating = transformers.add(start, np.array([opf.loading_percent for opf in day.opf]))
         changes = day.plan.price_changes_per_mwh
         trade = Trade(
             day.plan.coordinated_kw[:, : len(steps)],
@@ -145,6 +150,9 @@ class Recorder:
             "buses": buses.assign(**{name: stacked(name) for name in BUS_COLUMNS}),
             "branches": branches.assign(
                 loading_percent=stacked("loading_percent"), loss_mw=stacked("loss_mw")
+            ),
+            "transformers": _rows(shown, transformer=transformers.names).assign(
+                **{name: values.ravel() for name, values in heating.items()}
             ),
             "stations": self._station_table(day, shown),
             "settlement": settlement_table(world, steps, trade),

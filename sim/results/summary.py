@@ -39,6 +39,7 @@ class Summary:
             {
                 "stops": int((sessions["place"] == "stop").sum()),
                 "choices": len(choices),
+                "life_lost_h": tables["transformers"]["ageing_rate"].sum() * STEP_H,
                 "missed_targets": int((sessions["unserved_kwh"] > 0).sum()),
                 "off_feeder_cost": sessions["cost"][sessions["bus"].isna()].sum(),
                 "open_choices": int((~choices["finished"]).sum()),
@@ -103,6 +104,7 @@ class Summary:
             **self._settled,
             "min_voltage_pu": system["min_voltage_pu"].min(),
             "max_loading_percent": system["max_loading_percent"].max(),
+            "life_lost_h": totals["life_lost_h"],
             "hours_congested": (system["binding"] != "").sum() * STEP_H,
             "hours_over_limit": (system["violations"] != "").sum() * STEP_H,
             "opf_failures": (statuses == "failed").to_numpy().sum(),

@@ -2,47 +2,25 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
+from ...agents.charging.registry import make_strategy
 from ...grids.common.errors import InputError, check_number
 from ...grids.common.progress import Progress
 from ..results.results import Results
-from ..runner import summarize
 from ..scenario.file import as_scenario, override, scenario_toml
 from ..scenario.settings import MAX_VEHICLES, Scenario
 from ..scenario.world import World
+from .trial import Trial, run_trial
 
-MAX_UNSERVED = 0.01
-ROUNDING_MW = 1e-6
 FIRST_GUESS_PER_MW = 320  # every car of the area, by the count of Cha et al.
-USUAL_TRIALS = 20  # for the progress bar
+USUAL_TRIALS = 25  # for the progress bar
 
 # For planning, unless the scenario says otherwise. A large fleet's forecast needs few scenarios.
 PLANNING = {"warmup_days": 1, "fleet.km_per_kwh": 5.5, "day_ahead.scenarios": 3}
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One run. `limited_by` and `hour` say where and when the feeder withheld the most."""
-
-    vehicles: int
-    seed: int
-    unserved_share: float
-    shed_mwh: float
-    peak_mw: float
-    hours_congested: float
-    hours_over_limit: float
-    opf_failures: int
-    limited_by: str
-    hour: float
-
-    @property
-    def passes(self) -> bool:
-        is_served = self.unserved_share <= MAX_UNSERVED and self.shed_mwh <= ROUNDING_MW
-        return is_served and not self.hours_over_limit  # as after a failed OPF
 
 
 def hosting_capacity(
@@ -54,46 +32,75 @@ def hosting_capacity(
 ) -> Results:
     """The largest `fleet.routine` with at most 1% of its energy unserved and no load shed.
 
-    It passes with each of `seeds` seeds, and a fleet larger by `tolerance` or less fails with one.
+    It passes with each seed, and a fleet larger by `tolerance` or less fails with one.
+
+    Args:
+        scenario: The settings, or their file. The preset is "planning" unless they set one.
+        seeds: How many a fleet must pass with, counted up from the scenario's.
+        tolerance: The share of the fleet to search to.
+        progress: Called with the runs done and a guess at the runs in all.
+
+    Returns:
+        The table `trials`, and in the summary `vehicles` and `vehicles_uncurtailed`: the most
+        that break no limit with nothing curtailed.
+
+    Raises:
+        InputError: If an argument, a setting or a file cannot be used.
     """
     check_number("seeds", seeds, at_least=1, at_most=1000)
     check_number("tolerance", tolerance, above=0, at_most=1)
     source = scenario
-    scenario, notes = _for_planning(as_scenario(source))
-    world = World(scenario)
+    scenario, world, notes = _for_planning(as_scenario(source))
     trials: dict[tuple[int, int], Trial] = {}
+
+    def sized(vehicles: int, seed: int) -> World:
+        return world.varied(override(scenario, f"fleet.routine={vehicles}", f"seed={seed}"))
 
     def trial(vehicles: int, seed: int) -> Trial:
         if (vehicles, seed) not in trials:
-            trials[vehicles, seed] = _run(scenario, vehicles, seed)
+            trials[vehicles, seed] = run_trial(sized(vehicles, seed))
             if progress:
                 progress(len(trials), max(len(trials) + 1, USUAL_TRIALS))
         return trials[vehicles, seed]
 
+    def largest(is_good: Callable[[Trial], bool]) -> tuple[int, Trial | None]:
+        """Each size draws other vehicles, so it starts again below any that failed."""
+        vehicles, failing = MAX_VEHICLES + 1, None
+        while True:
+            bad = [key for key, t in trials.items() if not is_good(t) and t.vehicles < vehicles]
+            if not bad and vehicles <= MAX_VEHICLES:
+                return vehicles, failing
+            size, seed = min(bad, default=(guess, scenario.seed))
+            order = [seed, *(other for other in all_seeds if other != seed)]
+            vehicles, failing = _largest(trial, is_good, order, size, tolerance)
+
     all_seeds = range(scenario.seed, scenario.seed + seeds)
-    load_mw = max(demand.load_mw for demand in world.demands(0))
+    load_mw = max(demand.load_mw for demand in world.demands(world.clock.warmup_days))
     guess = min(max(round(FIRST_GUESS_PER_MW * load_mw), 100), MAX_VEHICLES // 2)
-    vehicles, failing = _largest(trial, lambda t: t.passes, all_seeds, guess, tolerance)
-    congested = [t.vehicles for t in trials.values() if t.hours_congested]
-    _, binding = _largest(
-        trial, lambda t: not t.hours_congested, all_seeds[:1], min(congested or [guess]), 0.05
-    )
+    uncurtailed, curtailed = largest(lambda t: t.is_uncurtailed)
+    vehicles, failing = largest(lambda t: t.passes)
+    if vehicles < uncurtailed:
+        uncurtailed, curtailed = vehicles, failing
+    congested = [t for t in trials.values() if t.hours_congested]
+    binding = min(congested, key=lambda t: t.vehicles, default=None)
+    if binding and binding.vehicles < uncurtailed:  # the strategy itself keeps to the limit
+        _, binding = _largest(
+            trial, lambda t: not t.hours_congested, [binding.seed], binding.vehicles, 0.05
+        )
 
-    # Each size draws other vehicles, so on a small feeder a smaller fleet may have failed.
-    while smaller := [key for key, t in trials.items() if not t.passes and t.vehicles < vehicles]:
-        size, seed = min(smaller)
-        order = [seed, *(other for other in all_seeds if other != seed)]
-        vehicles, failing = _largest(trial, lambda t: t.passes, order, size, tolerance)
-
-    seed = scenario.seed if failing is None else failing.seed
-    at_capacity = override(scenario, f"fleet.routine={vehicles}", f"seed={seed}")
+    at_capacity = sized(vehicles, scenario.seed if failing is None else failing.seed)
     table = pd.DataFrame([asdict(t) | {"passes": t.passes} for t in trials.values()])
     summary = {
         "vehicles": vehicles,
+        "vehicles_uncurtailed": uncurtailed,
         "strategy": scenario.charging.strategy,
+        "is_uncontrolled": not any(make_strategy(s).heeds_limit for *_, s in world.aggregators),
+        "households": world.points.households,
         "limited_by": failing.limited_by if failing else "nothing",
         "limited_at_hour": failing.hour if failing else None,
         "fails_at_vehicles": failing.vehicles if failing else None,
+        "uncurtailed_limited_by": curtailed.limited_by if curtailed else "nothing",
+        "uncurtailed_limited_at_hour": curtailed.hour if curtailed else None,
         "first_binds_at_vehicles": binding.vehicles if binding else None,
         "first_binds": binding.limited_by if binding else None,
         "seeds": seeds,
@@ -101,7 +108,7 @@ def hosting_capacity(
         "notes": [*notes, *world.notes],
     }
     tables = {"trials": table.sort_values(["vehicles", "seed"], ignore_index=True)}
-    files = {"scenario.toml": scenario_toml(at_capacity)}
+    files = {"scenario.toml": scenario_toml(at_capacity.scenario)}
     return Results("hosting", summary, tables, seed=scenario.seed, files=files, inputs=[source])
 
 
@@ -144,12 +151,15 @@ def _largest(
         seed, start, factor = spoiler, low, 1 + 0.9 * tolerance
 
 
-def _for_planning(scenario: Scenario) -> tuple[Scenario, list[str]]:
+def _for_planning(scenario: Scenario) -> tuple[Scenario, World, list[str]]:
+    """The settings of the trials, their world with no routine vehicle, and notes on them."""
     if not scenario.grid.enforce_limits:
         raise InputError(
             "hosting needs grid.enforce_limits = true: it measures what they withhold."
         )
     changes, notes = [], []
+    if "preset" not in scenario.model_fields_set:
+        changes.append("preset=planning")
     for name, value in PLANNING.items():
         section, _, leaf = name.rpartition(".")
         settings = getattr(scenario, section) if section else scenario
@@ -157,49 +167,22 @@ def _for_planning(scenario: Scenario) -> tuple[Scenario, list[str]]:
             changes.append(f"{name}={value}")
         elif getattr(settings, leaf) != value:
             notes.append(f"The scenario sets {name} = {getattr(settings, leaf)}, not {value}.")
-    scenario = override(scenario, *changes)
+    scenario = override(scenario, *changes, "fleet.routine=0")
+    if scenario.fleet.adoption is not None:
+        scenario.fleet.adoption = None
+        notes.append("The search sets the size of the fleet, in place of `fleet.adoption`.")
     if scenario.stations.fast_chargers is not None:
         scenario.stations.fast_chargers = None
         notes.append("Fast chargers grow with the fleet here, so that queues hide no load.")
     if changes:
         notes.insert(0, f"Planning settings: {', '.join(changes)}.")
-    return scenario, notes
-
-
-def _run(scenario: Scenario, vehicles: int, seed: int) -> Trial:
-    results = summarize(override(scenario, f"fleet.routine={vehicles}", f"seed={seed}"))
-    summary, system = results.summary, results.system
-    wanted_mwh = max(summary["ev_energy_mwh"], 0.0) + summary["unserved_mwh"]
-    limited_by, hour = _worst_limit(system)
-    return Trial(
-        vehicles,
-        seed,
-        summary["unserved_mwh"] / wanted_mwh if wanted_mwh else 0.0,
-        summary["shed_mwh"],
-        summary["peak_mw"],
-        summary["hours_congested"],
-        summary["hours_over_limit"],
-        summary["opf_failures"],
-        limited_by,
-        hour,
-    )
-
-
-def _worst_limit(system: pd.DataFrame) -> tuple[str, float]:
-    """The element behind the most withheld power, and the hour at which it withheld the most."""
-    if len(broken := system[system["violations"] != ""]):
-        step = broken.iloc[0]
-        return step.violations.partition("; ")[0], step.time.hour + step.time.minute / 60
-    bound = system[system["binding"] != ""]
-    if bound.empty:
-        return "no limit of the feeder", math.nan
-    # Shed load alone fails the test, so it names the limit wherever there is any.
-    has_shed = (bound["shed_mw"] > ROUNDING_MW).any()
-    withheld_mw = bound["shed_mw" if has_shed else "curtailed_mw"]
-    element = bound["binding"].str.partition("; ")[0]
-    worst = withheld_mw.groupby(element).sum().idxmax()
-    time = bound["time"][withheld_mw[element == worst].idxmax()]
-    return str(worst), time.hour + time.minute / 60
+    world = World(scenario)
+    is_implied = "chargers" not in scenario.grid.model_fields_set
+    if is_implied and scenario.grid.chargers == "customers" and not world.points.households:
+        notes.append("The feeder has no household, so all charging loads the stations.")
+        scenario = override(scenario, "grid.chargers=stations")
+        world = World(scenario)
+    return scenario, world, notes
 
 
 def _warnings(failing: Trial | None, trials: pd.DataFrame) -> list[str]:

@@ -26,9 +26,14 @@ def lay_out(files: Mapping[str, str], buses: pd.Index, ends: Ints, is_live: Bool
     xy, supplies, couplers, ties = drawing(files, buses)
     # A line that is open at one end still carries its own charging current.
     is_live = is_live & ~np.isin(ends @ [len(buses), 1], ties @ [len(buses), 1])
-    if not np.isfinite(xy).all() or len(np.unique(xy, axis=0)) <= len(xy) / 2:
+    if not are_spread(xy):
         xy = tree_positions(len(buses), [*ends[is_live], *couplers], [*ends[~is_live]], supplies)
     return Layout(xy, supplies, couplers, is_live)
+
+
+def are_spread(xy: Floats) -> bool:
+    """Whether all buses have coordinates, and most their own."""
+    return bool(np.isfinite(xy).all()) and len(np.unique(xy, axis=0)) > len(xy) / 2
 
 
 def tree_positions(count: int, live: list[Ints], idle: list[Ints], supplies: Ints) -> Floats:

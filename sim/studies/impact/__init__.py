@@ -1,0 +1,1 @@
+"""What fails first as customers buy vehicles, how likely that is, and what control saves."""
