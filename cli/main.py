@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from ..grids.common.errors import InputError
-from . import fit_travel, impact, inspect, reproduce, run, schedule, studies, tariff, train
+from . import clear, fit_travel, impact, inspect, reproduce, run, schedule, studies, tariff, train
 from .advice import advising
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ app.command("init")(run.init)
 app.command("inspect")(inspect.inspect)
 app.command("fit-travel")(fit_travel.fit_travel)
 app.command("schedule")(schedule.schedule)
+app.command("clear")(clear.clear)
 app.add_typer(tariff.app, name="tariff")
 app.command("train")(train.train)
 app.command("evaluate")(train.evaluate)

@@ -10,6 +10,7 @@ from .results.results import Results, load_results
 from .runner import run
 from .scenario.file import read_scenario
 from .scenario.settings import Scenario
+from .studies.clear.clear import clear
 from .studies.compare import compare
 from .studies.hosting import hosting_capacity
 from .studies.impact.study import impact
@@ -22,6 +23,7 @@ __all__ = [
     "CoSimulation",
     "Results",
     "Scenario",
+    "clear",
     "compare",
     "design_capacity_tariff",
     "design_dynamic_tariff",

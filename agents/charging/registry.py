@@ -22,6 +22,7 @@ STRATEGIES = MappingProxyType(
         "icui": ".v2g.icui:Icui",
         "cbs": ".v2g.cbs:Cbs",
         "optimal": ".v2g.optimal:Optimal",
+        "market": ".rules:InTheMarket",
     }
 )
 

@@ -49,6 +49,10 @@ class Cheapest(Strategy):
         return due_now_kw(sessions, site, *needs(sessions, site))
 
 
+class InTheMarket(Cheapest):
+    """The DSO clears these vehicles. It decides only for those off the feeder, as `Cheapest`."""
+
+
 class Edf(Strategy):
     """Earliest deadline first: the vehicle that leaves first is served first."""
 

@@ -25,6 +25,7 @@ class JitOptions(TypedDict, total=False):
     error_model: Literal["python", "numpy"]
     inline: Literal["never", "always"]
     boundscheck: bool
+    _nrt: bool  # False spares counting references to arrays, in a kernel that makes none
 
 
 @overload

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ...agents.fleet import OFF_FEEDER, QUEUED, UNPLUGGED, Fleet
 from ...agents.travel.chain import STATES
@@ -16,16 +15,13 @@ from ..scenario.world import World
 from ..stages.cycle import Cycle, Outcome
 from ..stages.day_ahead import DayPlan
 from .customer_tables import CustomerTotals, charging_table
+from .feeder_tables import branch_table, bus_table, feeder_columns, step_rows
 from .phase_tables import with_phases
 from .settlement import Trade, settlement_table
 from .stay_tables import KINDS, choice_table, session_table
 from .transformers import Transformers
 
 SAMPLE = 5_000  # vehicles in the `vehicles` table
-BUS_COLUMNS = (
-    *("p_mw", "q_mvar", "vm_pu"),
-    *("dlmp", "dlmp_energy", "dlmp_loss", "dlmp_congestion", "dlmp_voltage"),
-)
 
 Tables = dict[str, pd.DataFrame]
 
@@ -132,11 +128,6 @@ class Recorder:
         steps = np.arange(start, start + len(day.opf))
         shown = steps - world.clock.first_step
 
-        def stacked(name: str) -> Floats:
-            return np.concatenate([getattr(opf, name) for opf in day.opf])
-
-        buses = _rows(shown, bus=feeder.bus_index, name=feeder.bus_names)
-        branches = _rows(shown, branch=feeder.branch_names)
         heating = transformers.add(start, np.array([opf.loading_percent for opf in day.opf]))
         changes = day.plan.price_changes_per_mwh
         trade = Trade(
@@ -147,11 +138,9 @@ class Recorder:
         )
         tables = {
             "system": self._system_table(day, steps),
-            "buses": buses.assign(**{name: stacked(name) for name in BUS_COLUMNS}),
-            "branches": branches.assign(
-                loading_percent=stacked("loading_percent"), loss_mw=stacked("loss_mw")
-            ),
-            "transformers": _rows(shown, transformer=transformers.names).assign(
+            "buses": bus_table(feeder, shown, day.opf),
+            "branches": branch_table(feeder, shown, day.opf),
+            "transformers": step_rows(shown, transformer=transformers.names).assign(
                 **{name: values.ravel() for name, values in heating.items()}
             ),
             "stations": self._station_table(day, shown),
@@ -178,20 +167,8 @@ class Recorder:
                 "lmp_day_ahead": world.market.day_ahead[steps],
                 "lmp": world.market.real_time[steps],
                 **{name: [each[name] for each in day.totals_mw] for name in day.totals_mw[0]},
-                "import_mw": [opf.import_mw for opf in opfs],
-                "losses_mw": [np.nansum(opf.loss_mw) for opf in opfs],
-                "shed_mw": [opf.shed_mw for opf in opfs],
-                "spilled_mw": [opf.spilled_mw for opf in opfs],
-                "status": [opf.status for opf in opfs],
+                **feeder_columns(opfs),
                 "status_day_ahead": day.plan.cleared.status[: len(opfs)],
-                "binding": ["; ".join(opf.binding) for opf in opfs],
-                "violations": ["; ".join(opf.violations) for opf in opfs],
-                # fmin and fmax pass over buses that an outage has cut off.
-                "min_voltage_pu": [np.fmin.reduce(opf.vm_pu) for opf in opfs],
-                "max_voltage_pu": [np.fmax.reduce(opf.vm_pu) for opf in opfs],
-                "max_loading_percent": [
-                    np.fmax.reduce(opf.loading_percent, initial=0.0) for opf in opfs
-                ],
             }
         )
 
@@ -200,7 +177,7 @@ class Recorder:
         world, plan, points = self._world, day.plan, self._world.points
         own = slice(0, points.first_customer)
         owner = {station: name for name, stations, _ in world.aggregators for station in stations}
-        table = _rows(
+        table = step_rows(
             steps,
             station=world.station_names,
             bus=points.bus[own],
@@ -235,15 +212,7 @@ class Recorder:
         columns["node"] = labels[columns["node"] + len(town) * is_long]
         columns["state"] = pd.Categorical.from_codes(columns["state"], list(STATES))
         kind = pd.Categorical.from_codes(is_long.astype(np.int8), KINDS)
-        return _rows(steps, vehicle=self._sample).assign(kind=kind, **columns)
-
-
-def _rows(steps: np.ndarray, **labels: ArrayLike) -> pd.DataFrame:
-    """One row for each step and each element of the label columns."""
-    columns = {name: pd.Series(values).to_numpy() for name, values in labels.items()}
-    count = len(next(iter(columns.values())))
-    tiled = {name: np.tile(values, len(steps)) for name, values in columns.items()}
-    return pd.DataFrame({"step": np.repeat(steps, count), **tiled})
+        return step_rows(steps, vehicle=self._sample).assign(kind=kind, **columns)
 
 
 def _joined(records: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

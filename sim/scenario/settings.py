@@ -260,6 +260,13 @@ class DayAheadSettings(Section):
     coordinate: bool = key(True, "Whether aggregators smooth their plans within each hour")
     load_weight: float = key(1.0, "Weight of the feeder's whole load in that smoothing", ge=0)
     rounds: int = key(1, "Above 1, DLMPs are fed back into the vehicles' plans", ge=1, le=100)
+    price_slope: float = key(
+        0.0,
+        "Under the strategy market: added to the price for each MW of import above the day's mean",
+        "per MWh",
+        ge=0,
+        le=1e9,
+    )
 
 
 class ChargingSettings(Section):

@@ -22,6 +22,7 @@ from .day_ahead import DayPlan, plan_day
 from .driving import Choices, Driving
 from .forecasting import Forecast
 from .ledger import Ledger
+from .market import MarketStage, market_points
 from .parking import Parking
 from .posting import Posting
 from .real_time import Dispatch
@@ -60,7 +61,9 @@ class Cycle:
         self.day = -1
         self.start = start_fleet(world, fleet, aggregators, seed)
         self.ledger = Ledger(fleet)
-        self.dispatch = Dispatch(fleet, stations, aggregators, world.points)
+        has_market = market_points(world, aggregators).any()
+        self._market = MarketStage(world, fleet, aggregators, dso) if has_market else None
+        self.dispatch = Dispatch(fleet, stations, aggregators, world.points, self._market)
         self._posting = Posting(world)
         self._parking = Parking(world, fleet, vehicles, self.ledger)
         self.driving = Driving(
@@ -93,7 +96,10 @@ class Cycle:
         bid_kw = self.dispatch.bid(step, self._posting)
         lmp = float(self._world.market.real_time[step])
         demand = self._demands[step - clock.day_start[self.day]]
-        opf = self._dso.clear(demand, bid_kw, lmp)
+        if self._market:
+            opf = self._market.clear(demand, bid_kw)
+        else:
+            opf = self._dso.clear(demand, bid_kw, lmp)
         self.dispatch.settle(bid_kw, opf.point_mw * 1000, step)
         paid_per_mwh, driven_km = self._pay_and_drive(step, opf.point_dlmp, lmp)
         change_kwh = fleet.battery_kwh.sum() - before_kwh
@@ -125,11 +131,15 @@ class Cycle:
     def _plan_day(self, day: int) -> None:
         world, seed, steps = self._world, self._seed, self._world.clock.day(day)
         self._demands = world.demands(day)
-        plan = self.first_plan if day == 0 else None
+        plan = self.first_plan if day == 0 and not self._market else None
         if plan is None:
             standing = self.driving.standing(steps.start)
             forecast = Forecast(world, self._fleet, self.start.travel, standing, day, seed)
-            plan = plan_day(world, forecast, self._aggregators, self._dso, self._demands, day, seed)
+            if self._market:
+                plan = self._market.plan_day(forecast, self._demands, day)
+            else:
+                agents = self._aggregators, self._dso
+                plan = plan_day(world, forecast, *agents, self._demands, day, seed)
         if day == 0:
             self.first_plan = plan
         self.plan = plan

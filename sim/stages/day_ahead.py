@@ -35,10 +35,8 @@ def plan_day(
     seed: int,
 ) -> DayPlan:
     """Plan one day, in as many rounds of prices and plans as the scenario asks for."""
-    settings, clock, points = world.scenario.day_ahead, world.clock, world.points
-    load_kw = np.array([demand.load_mw for demand in demands]) * 1000
+    settings, points = world.scenario.day_ahead, world.points
     lmp, steps = world.market.day_ahead_from(day), len(demands)
-    same_time = np.append(np.arange(steps), clock.same_time(clock.horizon(day), day)[steps:])
 
     # Each round adds the prices that it cleared. A vehicle plans on one of these sets.
     prices = [np.tile(world.market.first_signal_from(day), (len(points) + 1, 1))]
@@ -48,18 +46,33 @@ def plan_day(
         # A falling share moves, or all would herd from one cheap hour to the next and back.
         price_set[rng.random(len(price_set)) < 1 / (done + 1)] = done
         habits = habits_on(world, aggregators, np.array(prices), price_set, day)
-        coordinated_kw = planned_kw = forecast.load_kw(habits, prices[0])
-        if settings.coordinate and not points.at_customers:
-            coordinated_kw = np.empty_like(planned_kw)
-            for each in aggregators:
-                coordinated_kw[each.stations] = each.coordinate(
-                    planned_kw, load_kw, settings.load_weight
-                )
+        planned_kw = forecast.load_kw(habits, prices[0])
+        coordinated_kw = coordinated(world, aggregators, planned_kw, demands)
         cleared = dso.clear_day(demands, coordinated_kw, lmp)
-        # Later days are expected to add to the LMP what this one does, at the same time.
-        markup = np.vstack([np.nan_to_num(cleared.dlmp - lmp[:steps]), np.zeros(steps)])
-        prices.append(lmp + markup[:, same_time])
+        prices.append(prices_ahead(world, cleared, day))
     moves = np.abs(np.diff([each[:-1, :steps] for each in prices[1:]], axis=0))
     return DayPlan(
         planned_kw, coordinated_kw, cleared, prices[-1], moves.mean(axis=(1, 2)).tolist()
     )
+
+
+def coordinated(
+    world: World, aggregators: Sequence[Aggregator], planned_kw: Floats, demands: Sequence[Demand]
+) -> Floats:
+    """The plans as their aggregators smooth them, where they do."""
+    settings = world.scenario.day_ahead
+    if not settings.coordinate or world.points.at_customers:
+        return planned_kw
+    load_kw = np.array([demand.load_mw for demand in demands]) * 1000
+    coordinated_kw = np.empty_like(planned_kw)
+    for each in aggregators:
+        coordinated_kw[each.stations] = each.coordinate(planned_kw, load_kw, settings.load_weight)
+    return coordinated_kw
+
+
+def prices_ahead(world: World, cleared: Clearing, day: int) -> Floats:
+    """The DLMPs over a day's horizon: later days are expected to add to the LMP what it does."""
+    clock, lmp, steps = world.clock, world.market.day_ahead_from(day), cleared.dlmp.shape[1]
+    same_time = np.append(np.arange(steps), clock.same_time(clock.horizon(day), day)[steps:])
+    markup = np.vstack([np.nan_to_num(cleared.dlmp - lmp[:steps]), np.zeros(steps)])
+    return np.asarray(lmp + markup[:, same_time])

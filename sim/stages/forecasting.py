@@ -34,18 +34,17 @@ class Forecast:
         scenarios = self._world.scenario.day_ahead.scenarios
         kept = 1 if points.at_customers else scenarios
         load_kw = np.zeros((kept, len(points) + 1, self._steps.stop - self._steps.start))
-        for scenario, stays in self.stays(prices):
+        for scenario, stays in self.stays(prices, scenarios):
             add_load(load_kw[scenario % kept], stays, habits, efficiency)
         typical_kw = load_kw[0] / scenarios if points.at_customers else np.median(load_kw, axis=0)
         return np.asarray(typical_kw[:-1])
 
-    def stays(self, prices: Floats) -> Iterator[tuple[int, Stays]]:
+    def stays(self, prices: Floats, scenarios: int) -> Iterator[tuple[int, Stays]]:
         """Each scenario's number with its routine stays, and then again with its long trips' stops.
 
         Every call gives the same scenarios. `prices`, by point and step, pick the stops' stations.
         """
         world, fleet, day = self._world, self._fleet, self._steps
-        scenarios = world.scenario.day_ahead.scenarios
         rng, luck = (stream(self._seed, name, self._day) for name in ("scenarios", "expected_luck"))
         calendar = world.clock.calendar_from(self._day)
         weather = world.weather.consumption_factor[day.start : world.clock.day(self._day + 1).stop]

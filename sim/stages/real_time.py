@@ -10,6 +10,7 @@ from ...agents.fleet import BOOSTED, OFF_FEEDER, SLACK_KWH, SLOW, STOPPED, Fleet
 from ...agents.station import Station
 from ...grids.common.arrays import Bools, Floats, Ints
 from ..scenario.points import Points
+from .market import MarketStage
 from .posting import Posting
 
 
@@ -22,8 +23,9 @@ class Dispatch:
         stations: Sequence[Station],
         aggregators: Sequence[Aggregator],
         points: Points,
+        market: MarketStage | None,
     ) -> None:
-        self._points = points
+        self._points, self._market = points, market
         self._fleet, self._stations, self._aggregators = fleet, stations, aggregators
         self._decided_kw = np.zeros(len(fleet))
 
@@ -39,6 +41,9 @@ class Dispatch:
         if self._points.at_customers:
             is_live |= fleet.plug == SLOW  # an outage takes only the station itself
         is_slow = is_live & (fleet.plug == SLOW)
+        if self._market:  # it clears these, the overdue ones too
+            is_cleared = is_slow & self._market.has_point[fleet.point]
+            is_slow &= ~is_cleared
         is_fast = is_live & ((fleet.plug == BOOSTED) | (fleet.plug == STOPPED))
         top_kw = fleet.accepted_kw(
             np.where(is_fast, fleet.fast_kw, fleet.slow_kw), fleet.battery_kwh
@@ -53,6 +58,9 @@ class Dispatch:
         fleet.power_kw[rows] = np.minimum(
             np.maximum(self._decided_kw[rows], least_kw), top_kw[rows]
         )
+        if self._market:
+            rows, cleared_kw = self._market.decide(is_cleared, self.by_point(fleet.power_kw), step)
+            fleet.power_kw[rows] = self._decided_kw[rows] = cleared_kw
         return self.by_point(fleet.power_kw)
 
     def settle(self, bid_kw: Floats, cleared_kw: Floats, step: int) -> None:

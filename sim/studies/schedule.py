@@ -10,7 +10,7 @@ from ...agents.charging import metrics
 from ...agents.charging.capacity import vehicles_held
 from ...agents.charging.control import schedule_sessions
 from ...agents.charging.registry import make_strategy
-from ...agents.charging.rules import Asap
+from ...agents.charging.rules import Asap, InTheMarket
 from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import CONTRACT_FLOOR, Site
 from ...agents.charging.strategy import Planner, Strategy
@@ -76,6 +76,8 @@ def schedule(
     if capacity and limit_kw is None:
         raise InputError("`capacity` needs the limit that the sessions must fit under: `limit_kw`.")
     control = make_strategy(strategy) if isinstance(strategy, str) else strategy
+    if isinstance(control, InTheMarket):
+        raise InputError("market needs a feeder: see gridlane clear. At one site, take optimal.")
     log = SessionLog.of(
         sessions,
         max_kw=max_kw,

@@ -26,7 +26,7 @@ def name(planner):
 
 
 @pytest.fixture(autouse=True)
-def generate_columns_for_small_fleets(monkeypatch):
+def sweep_small_fleets_too(monkeypatch):
     monkeypatch.setattr(optimal, "FEW_VEHICLES", 0)
 
 

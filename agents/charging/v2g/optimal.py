@@ -6,9 +6,9 @@ import numpy as np
 
 from ..sessions import Schedule
 from .bam import Bam
-from .columns import generate_columns
 from .planner import FleetPlanner
 from .problem import TOLERANCE, Problem
+from .sweeps import SiteEquilibrium
 
 # Where fewer vehicles than this share a coupled step, one linear program is the quicker way.
 # One that may discharge counts five times, as it makes the program that much harder.
@@ -29,7 +29,7 @@ class Optimal(FleetPlanner):
         weight = len(problem.feed_kw) + 4 * np.count_nonzero(problem.feed_kw)
         if weight < FEW_VEHICLES * problem.coupled.sum():
             return Bam().solve(problem)
-        return generate_columns(problem, self.gap) or Bam().solve(problem)
+        return SiteEquilibrium(problem, self.gap).plan() or Bam().solve(problem)
 
 
 def _suits_the_site(problem: Problem, schedule: Schedule) -> bool:

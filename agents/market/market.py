@@ -1,0 +1,246 @@
+"""Clearing: the least cost of import, generation, wear and unserved energy, within the limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...grids.common.arrays import Floats, Ints
+from ...grids.feeder.engine import Engine, OpfResult
+from ...grids.feeder.network import Demand
+from ..charging.equilibrium.bids import Blocks, Vehicles
+from ..charging.equilibrium.damped import Terms
+from ..charging.equilibrium.rows import SLACK_KW
+from ..charging.equilibrium.solver import Equilibrium, Proof
+from .ports import PortMap
+from .supply import Supply
+
+GAP = 1e-3
+ROUNDS = 15
+FIRM = 1.2  # fixed load is worth this much more than a vehicle's energy, so it gives way last
+CAP = 20.0  # penalties. A limit that would cost more to hold is left to the OPF, which sheds
+STALE = 0.05  # of the highest load: a later step that has moved more than this is looked at again
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a market is run by.
+
+    Attributes:
+        terms: The step, the efficiency and the wear.
+        premium_per_mwh: What unserved energy costs beyond any price of the horizon.
+        price_slope: Per MWh, for each MW of import above the mean.
+        enforce_limits: Without it, only losses and the slope tie vehicles together.
+        gap: The share of the vehicles' bill that is aimed at.
+    """
+
+    terms: Terms
+    premium_per_mwh: float = 500.0
+    price_slope: float = 0.0
+    enforce_limits: bool = True
+    gap: float = GAP
+
+
+class Market(Equilibrium):
+    """One horizon on one network. Give it bids with `bid`, and `clear` them, as often as needed.
+
+    Args:
+        engine: The feeder.
+        demands: By step, its own load and generation.
+        lmp: By step, per MWh.
+        reach_kw: By point of connection, the most that may be bid there at one time.
+        each_kw: A typical charger's rating.
+        rules: See `Rules`.
+        mean_steps: The first steps, over which the slope's mean import is taken. By default all.
+
+    Attributes:
+        port_map: Says at which port a point's vehicles bid.
+        shortfall_per_kwh: The penalty on energy that is missing from a battery.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        demands: Sequence[Demand],
+        lmp: Floats,
+        reach_kw: Floats,
+        each_kw: float,
+        rules: Rules,
+        mean_steps: int | None = None,
+    ) -> None:
+        self._engine, self._demands, self._rules, self._mean = engine, demands, rules, mean_steps
+        self.port_map = ports = PortMap(engine.network, demands, reach_kw)
+        load_mw = [demand.load_mw for demand in demands]
+        self._slope_span = rules.price_slope * (np.ptp(load_mw) + ports.size_kw.sum() / 1000)
+        self.set_lmp(lmp)
+        typical = float(np.abs(lmp).mean() + rules.price_slope * np.std(load_mw)) or 1.0
+        cap = CAP * self._penalty_per_mwh
+        super().__init__(len(ports), len(demands), rules.terms, typical, each_kw, cap, rules.gap)
+        self.supply = Supply(engine, demands, ports, self, rules.price_slope, rules.enforce_limits)
+        self._cut_kw = np.zeros((len(ports.points), len(demands)))
+        self._fixed_ports = np.zeros(0, np.int64)
+        self._is_new, self._rounds = True, 0
+        self.blocks = ports.units
+
+    def set_lmp(self, lmp: Floats) -> None:
+        """Take these prices, by step, in place of the last. They count from the next `bid`."""
+        self._lmp, terms = lmp, self._rules.terms
+        dearest = 2 * max(float(lmp.max()), 0.0) + self._slope_span
+        self._penalty_per_mwh = self._rules.premium_per_mwh + dearest
+        self.shortfall_per_kwh = (
+            self._penalty_per_mwh / 1000 + terms.wear_per_kwh
+        ) / terms.efficiency
+
+    def bid(self, vehicles: Vehicles, fixed_kw: Floats | None = None) -> None:
+        """Take these bids in place of the last. `fixed_kw`, by point and step, cannot wait."""
+        units, old = self.port_map.units, self.blocks
+        count, blocks = len(units.port), units._replace(power_kw=old.power_kw[: len(units.port)])
+        self._cut_kw[self._fixed_ports] = (old.low_kw + old.high_kw - old.power_kw)[count:]
+        self._fixed_ports = self._fixed_ports[:0]
+        if fixed_kw is not None and fixed_kw.any():
+            self._fixed_ports = ports = np.flatnonzero(fixed_kw[self.port_map.points].any(axis=1))
+            fixed_kw = fixed_kw[self.port_map.points[ports]]
+            low_kw, high_kw = np.minimum(fixed_kw, 0.0), np.maximum(fixed_kw, 0.0)
+            price = -FIRM * self._penalty_per_mwh * np.sign(fixed_kw)
+            power_kw = np.clip(fixed_kw - self._cut_kw[ports], low_kw, high_kw)
+            fixed = Blocks(ports, low_kw, high_kw, price, np.zeros(len(ports)), power_kw)
+            blocks = Blocks._make(map(np.concatenate, zip(blocks, fixed, strict=True)))
+        self.set_bids(vehicles, blocks)
+        self.rows = self.rows._replace(cap=CAP * self._penalty_per_mwh)
+        if self._is_new:
+            self.supply.look(np.arange(self.now, len(self._demands)))
+            self._take_mean()
+            self._is_new = False
+        self.supply.quote(self._lmp)
+
+    def clear(self) -> float:
+        """Clear the whole horizon, and return the proven gap as a share of the vehicles' bill."""
+        self._rounds = 0
+        proof = self.solve(2 * ROUNDS)
+        if proof is None:
+            while not self._check() and self._rounds < 3 * ROUNDS:
+                self._tighten(None)
+            proof = self.prove()
+        self.supply.calm_down()
+        return proof.excess / self._bill(proof)
+
+    def clear_now(self, count: int) -> Floats:
+        """Clear again, from the last schedules. Only this step's limits are sure to hold.
+
+        Returns:
+            The net kW in this step of the first `count` vehicles, which must be there.
+        """
+        now, supply, self.margin = self.now, self.supply, self.gap
+        self.settle(self.gap, 20, 1)
+        load_kw = self.ports.load_kw[:, now:]
+        moved_kw = np.abs(load_kw - supply.seen_kw[:, now:]).sum(axis=0)
+        later = 1 + np.argsort(-moved_kw[1:])[:3]
+        later = later[moved_kw[later] > STALE * np.abs(load_kw).sum(axis=0).max()]
+        steps = now + np.append(later, 0)
+        for attempt in range(ROUNDS):
+            supply.look(steps)
+            if self._holds(steps := steps[-1:]):
+                break
+            supply.quote(self._lmp)
+            if attempt < 3:
+                self.settle(np.inf, 30, 1)
+            else:
+                self._tighten(1)
+        return self._one_way_kw(self.vehicles.origin[:count] + now)
+
+    def point_kw(self) -> Floats:
+        """The cleared powers, by point of connection and step."""
+        ports = self.port_map
+        power_kw = np.zeros((len(ports.of_point), len(self._demands)))
+        power_kw[ports.points] = self.ports.load_kw[: len(ports.points)]
+        return power_kw
+
+    def energy_price(self, step: int) -> float:
+        """The LMP, and the slope on the import above its mean."""
+        return float(self.supply.energy_price(self._lmp)[step])
+
+    def result(self, step: int, opf: OpfResult | None = None) -> OpfResult:
+        """A step's flow at the cleared powers, with the market's prices.
+
+        `opf` is the engine's own answer to those powers, if it has been asked. Where it has to
+        curtail, shed or spill, it stands as it is.
+        """
+        engine, demand, price = self._engine, self._demands[step], self.energy_price(step)
+        setting = self.supply.setting(step, self.ports.load_kw[:, step])
+        controls, dual = engine.network.controls, self.supply.duals(step)
+        point_mw = setting[controls.points] if opf is None else opf.point_mw
+        problem = engine.problem(demand, point_mw, price)
+        is_held = self.supply.is_sound[step] and self._holds(np.array([step]), at_any_price=True)
+        if opf is None:
+            flow = self.supply.flow(step, setting)
+            if not (is_held and flow.converged):
+                opf = engine.solve(demand, point_mw, price)
+            else:
+                opf = engine.result(
+                    problem, flow, dual, None if self._rules.enforce_limits else "power_flow"
+                )
+        elif is_held and dual.any() and opf.status != "failed":
+            cut_mw = np.abs(point_mw - setting[controls.points])[self.port_map.points].sum()
+            if cut_mw <= self.margin * np.abs(point_mw).sum():
+                flow = self.supply.flow(step, opf.setting)
+                opf = engine.result(problem, flow, dual) if flow.converged else opf
+        return replace(opf, point_dlmp=np.where(controls.is_off, self._lmp[step], opf.point_dlmp))
+
+    def _check(self) -> bool:
+        supply, now = self.supply, self.now
+        is_stale = (self.ports.load_kw != supply.seen_kw).any(axis=0) | self.rows.dual.any(axis=0)
+        steps = now + np.flatnonzero((is_stale | supply.is_priced())[now:])
+        if len(steps):
+            supply.look(steps, learn=True)
+        self._take_mean()
+        supply.quote(self._lmp)
+        self._rounds += 1
+        holds = self._holds(np.arange(now, len(self._demands)))
+        if self.holds and not holds and self._rounds > 1:  # the margin is within the model's error
+            self.margin = max(self.margin, min(3 * self.margin, 3 * self.gap))
+        return holds
+
+    def _take_mean(self) -> None:
+        if not self.now:
+            self.supply.mean_mw = float(self.supply.import_mw[: self._mean].mean())
+
+    def _one_way_kw(self, slots: Ints) -> Floats:
+        """One number cannot share a step between two directions, so keep what the battery gains."""
+        power_kw, kept = self.vehicles.power_kw, self.terms.efficiency**2
+        both_kw = np.minimum(power_kw[0, slots], power_kw[1, slots] / kept)
+        if both_kw.any():
+            power_kw[:, slots] -= np.outer([1.0, kept], both_kw)
+            self.set_bids(self.vehicles, self.blocks)
+        return np.asarray(power_kw[0, slots] - power_kw[1, slots])
+
+    def _tighten(self, firm_steps: int | None) -> None:
+        """Aim further inside the limits, as when a tap moves with each round."""
+        self.margin = min(max(3 * self.margin, 1e-4), 0.1)
+        self.settle(np.inf, 100, firm_steps)
+
+    def _holds(self, steps: Ints, *, at_any_price: bool = False) -> bool:
+        """Whether the limits hold in these steps, which have just been looked at."""
+        rows = self.rows
+        level_kw = rows.level_kw[rows.soft :, steps]
+        past_kw = np.maximum(
+            level_kw - rows.high_kw[rows.soft :, steps], rows.low_kw[rows.soft :, steps] - level_kw
+        )
+        is_given_up = np.abs(rows.dual[rows.soft :, steps]) >= rows.cap
+        return bool(((past_kw <= 2 * SLACK_KW) | (is_given_up & (not at_any_price))).all())
+
+    def _allowed(self, proof: Proof) -> float:
+        gap = self.gap if self._rounds < ROUNDS else max(self.gap, GAP)
+        return gap * self._bill(proof)
+
+    def _bill(self, proof: Proof) -> float:
+        """What the vehicles pay. Markups count only as far as energy is unserved."""
+        points, blocks = len(self.port_map.points), self.blocks
+        load_kw = self.ports.load_kw[:points].copy()
+        load_kw[self._fixed_ports] -= blocks.power_kw[len(self.port_map.units.port) :]
+        to_money = self.terms.step_h / 1000
+        at_dlmp = abs(float((self.prices()[:points] * load_kw).sum())) * to_money
+        at_lmp = abs(float(self._lmp @ load_kw.sum(axis=0))) * to_money
+        bill = min(at_dlmp, at_lmp + proof.missing_kwh.sum() * self.shortfall_per_kwh)
+        # Purchases and sales may cancel, and prices be 0.
+        moved_kw = self.moved_kw or np.abs(blocks.power_kw).sum()
+        return float(max(bill, 0.05 * self.typical_price * moved_kw * to_money)) or 1.0

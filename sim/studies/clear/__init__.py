@@ -1,0 +1,1 @@
+"""`gridlane clear`: the feeder-wide optimum for a log or a run, and its DLMPs."""
