@@ -10,6 +10,7 @@ from .charging.site import Site
 from .charging.strategy import Planner, Strategy
 from .dso import Dso
 from .routing.choice import ChargeRequest, StationBoard, StationOptions, station_options
+from .routing.learned import observe_stations
 from .station import Station
 from .tariffs.named import TARIFFS
 from .travel.chain import TravelModel
@@ -34,6 +35,7 @@ __all__ = [
     "check_schedule",
     "check_strategy",
     "make_strategy",
+    "observe_stations",
     "schedule_sessions",
     "serve_in_order",
     "station_options",

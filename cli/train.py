@@ -10,14 +10,17 @@ from .options import Force, Out, announce, progress_bar
 
 
 def train(
-    env: Annotated[str, typer.Argument(help="route, station-choice or charging.")],
+    env: Annotated[
+        str, typer.Argument(help="route, station-choice, station-choice-v1 or charging.")
+    ],
     out: Out,
     algo: Annotated[
         str | None,
-        typer.Option(help="maskable-ppo (the default; ppo for charging), ppo, dqn or q-learning."),
+        typer.Option(help="maskable-ppo, ppo, dqn, q-learning or evolution. Default: by ENV."),
     ] = None,
     scenario: Annotated[
-        Path | None, typer.Option(help="Scenario file. Default: the reference case.")
+        Path | None,
+        typer.Option(help="Scenario file. Default: the reference case; for evolution, many."),
     ] = None,
     steps: Annotated[
         int | None, typer.Option(help="Steps to make in all. The default suits the environment.")
@@ -56,7 +59,11 @@ def train(
 
 def evaluate(
     policy: Annotated[
-        str, typer.Argument(metavar="DIR", help="A policy's folder, or trained or q-learning.")
+        str,
+        typer.Argument(
+            metavar="POLICY",
+            help="A policy's folder, the name of a routing policy or a strategy, or module:Class.",
+        ),
     ],
     scenario: Annotated[
         Path | None, typer.Option(help="Scenario file. Default: the one that it trained on.")
@@ -66,20 +73,54 @@ def evaluate(
         typer.Option(help="Episodes for each policy. The default suits the environment."),
     ] = None,
     seed: Annotated[int, typer.Option(help="Picks another set of unseen episodes.")] = 0,
+    suite: Annotated[
+        bool, typer.Option("--suite", help="Play the named scenarios, in place of one.")
+    ] = False,
+    env: Annotated[
+        str | None, typer.Option(help="Where it plays. Default: where it was trained.")
+    ] = None,
 ) -> None:
     """Compare a policy with the baselines, on days that training did not see."""
     from ..envs.training import evaluation
 
     with progress_bar("Evaluating") as progress:
         found = evaluation.evaluate(
-            policy, scenario=scenario, episodes=episodes, seed=seed, progress=progress
+            policy,
+            env=env,
+            scenario=scenario,
+            suite=suite,
+            episodes=episodes,
+            seed=seed,
+            progress=progress,
         )
-    typer.echo(f"{found['env']}: means of {found['episodes']:,} unseen episodes, ± 95% interval")
-    typer.echo("\n".join(_table(found)))
-    if "gap_closed" in found:
-        typer.echo(f"It closes {found['gap_closed']:.1%} of the gap between random and the best.")
+    means = f"means of {found['episodes']:,} held-out episodes, ± 95% interval"
+    if suite:
+        typer.echo(f"{found['env']}: cost above the best simple rule, at equal energy; {means}")
+        typer.echo("\n".join(_suite_table(found["scenarios"])))
+    else:
+        for key, what in (("over_best_rule", "best simple rule"), ("over_optimum", "optimum")):
+            if over := found.get(key):
+                typer.echo(f"Cost against the {what} ({over['baseline']}): {_percent(over)}")
+        typer.echo(f"{found['env']}: {means}")
+        typer.echo("\n".join(_table(found)))
     for note in found["notes"]:
         typer.echo(f"Note: {in_flags(note)}")
+
+
+def _percent(over: dict[str, Any]) -> str:
+    if over["percent"] is None:
+        return f"{over['extra_cost']:+,.2f}"
+    low, high = over["percent_interval"]
+    return f"{over['percent']:+,.1f}% ± {(high - low) / 2:,.1f}"
+
+
+def _suite_table(scenarios: dict[str, Any]) -> list[str]:
+    """A row for each scenario, and a column for each policy."""
+    rows = [["", "best rule", "its cost", *next(iter(scenarios.values()))["mean_cost"]]]
+    for name, found in scenarios.items():
+        best, overs = found["over_best_rule"]["baseline"], found["each_over_best_rule"].values()
+        rows.append([name, best, f"{found['mean_cost'][best]:,.2f}", *map(_percent, overs)])
+    return _aligned(rows)
 
 
 def _table(found: dict[str, Any]) -> list[str]:
@@ -94,13 +135,16 @@ def _table(found: dict[str, Any]) -> list[str]:
     metrics = found["metrics"]
     rows = [
         ["", *metrics],
-        ["cost", *(with_margin(found["cost_interval"][name]) for name in metrics)],
+        ["cost at equal energy", *(with_margin(found["cost_interval"][name]) for name in metrics)],
         ["trained saves", *(with_margin(found["saving_interval"].get(name)) for name in metrics)],
         *(
-            [key, *(f"{figures[key]:,.2f}" for figures in metrics.values())]
+            ["paid" if key == "cost" else key, *(f"{each[key]:,.2f}" for each in metrics.values())]
             for key in metrics["trained"]
-            if key != "cost"
         ),
     ]
+    return _aligned(rows)
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]

@@ -9,6 +9,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 _ENVIRONMENTS = {
     "gridlane/Route-v0": "route.env:RouteEnv",
     "gridlane/StationChoice-v0": "station_choice.env:StationChoiceEnv",
+    "gridlane/StationChoice-v1": "station_choice.env:StationChoiceV1Env",
     "gridlane/Charging-v0": "charging.env:ChargingEnv",
 }
 

@@ -1,8 +1,20 @@
 from .charging.env import ChargingEnv
 from .route.env import RouteEnv
 from .route.optimum import optimal_actions
-from .station_choice.env import StationChoiceEnv
+from .station_choice.credit import CausedCosts
+from .station_choice.env import StationChoiceEnv, StationChoiceV1Env
 from .training.evaluation import evaluate
+from .training.suite import suite_scenarios
 from .training.train import train
 
-__all__ = ["ChargingEnv", "RouteEnv", "StationChoiceEnv", "evaluate", "optimal_actions", "train"]
+__all__ = [
+    "CausedCosts",
+    "ChargingEnv",
+    "RouteEnv",
+    "StationChoiceEnv",
+    "StationChoiceV1Env",
+    "evaluate",
+    "optimal_actions",
+    "suite_scenarios",
+    "train",
+]

@@ -119,20 +119,21 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
             self._has_moved = True
             self.step()
 
-    def again(self, seed: int) -> Self:
+    def again(self, seed: int, *, world: World | None = None) -> Self:
         """A new run with other vehicles and travel, which keeps this one's first day-ahead plan.
 
         It reads no file and forecasts nothing anew, so it suits episodes of training.
 
         Args:
             seed: Of the new run.
+            world: In place of this run's, such as the same on another date. It gets a new plan.
 
         Returns:
             A model of the same class, made with the same arguments.
         """
         args, kwargs = self._arguments
         model = type(self).__new__(type(self), *args, **kwargs)
-        model._reused = self.world, seed, self._cycle.first_plan
+        model._reused = world or self.world, seed, None if world else self._cycle.first_plan
         type(self).__init__(model, *args, **kwargs)
         return model
 

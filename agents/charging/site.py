@@ -15,7 +15,7 @@ CONTRACT_FLOOR = 0.3  # this share of the contracted power is billed in any case
 class Site:
     """Prices, other load and limits by step, and the terms of the site's bill.
 
-    The arrays are equally long, and cover every stay.
+    The arrays by step are equally long, and cover every stay.
     """
 
     price_per_mwh: Floats
@@ -29,6 +29,8 @@ class Site:
     wear_per_kwh: float = 0.0  # on energy moved in or out
     demand_charge_per_kw: float = 0.0  # charged once
     billed_peak_kw: float = 0.0  # paid for in any case: the past peak, or the contract's floor
+    hour: float = 0.0  # of step 0, counted from a midnight
+    day_ahead_per_mwh: Floats | None = None  # by quarter hour from that midnight, for 36 h or more
 
     @classmethod
     def of(
@@ -46,7 +48,7 @@ class Site:
             np.full(len(price), values, dtype=np.float64)
             for values in (base_kw, limit_kw, export_limit_kw)
         )
-        return cls(price, base, limit, export, None, **terms)
+        return cls(price, base, limit, export, None, day_ahead_per_mwh=None, **terms)
 
     @property
     def steps(self) -> int:
@@ -83,4 +85,5 @@ class Site:
             limit_kw=self.limit_kw[start:stop],
             export_limit_kw=self.export_limit_kw[start:stop],
             plan_kw=None if self.plan_kw is None else self.plan_kw[start:stop],
+            hour=self.hour + start * self.step_h,
         )

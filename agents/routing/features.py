@@ -7,6 +7,7 @@ import numpy as np
 from ...grids.common.arrays import Floats32
 from ...grids.common.steps import STEP_H
 from .choice import ChargeRequest, StationBoard, StationOptions
+from .queues import QUEUE_HOURS, queue_hours
 
 LIMIT = 1e6  # no feature is larger
 UNIT_MWH = 0.01
@@ -22,6 +23,17 @@ CHOICE_FEATURES = (
     "charging_time",
     "premium",
     "premium_now",
+)
+QUEUE_FEATURES = (
+    "allowed",
+    "extra_cost",
+    "detour",
+    "drive",
+    "charging_time",
+    "premium_now",
+    "occupancy",
+    "day_left",
+    *QUEUE_HOURS,
 )
 
 
@@ -66,6 +78,34 @@ def choice_features(
         mwh * (now - now[allowed].min()),
     )
     return _rows(offered, np.arcsinh(np.array(costs) / cost_unit(board)))
+
+
+def queue_features(
+    request: ChargeRequest, board: StationBoard, offered: StationOptions
+) -> Floats32:
+    """A row of QUEUE_FEATURES for each station. Costs stay linear, so that weights add them up."""
+    cost, now = offered.stop_cost(board), board.price_per_mwh[:, 0]
+    allowed, unit, stations = offered.reachable, cost_unit(board), len(cost)
+    per_h, work_h = board.time_value_per_h / unit, offered.charge_kwh / request.fast_kw
+    if board.fast_chargers is None or board.recent_per_h is None:
+        # All that such a board tells of a queue is its wait, which then holds on arrival too.
+        hours, occupancy = np.zeros((stations, len(QUEUE_HOURS))), np.zeros(stations)
+        hours[:, :2] = offered.wait_h[:, None]
+    else:
+        posted = board.wait_h, board.visits, board.fast_chargers, board.recent_per_h
+        hours = queue_hours(posted, float(board.hour), allowed, offered.reach_h, work_h)
+        visits = np.bincount(board.visits[:, 0].astype(np.int64), minlength=stations)
+        occupancy = visits / board.fast_chargers
+    columns = (
+        (cost - cost[allowed].min()) / unit,
+        per_h * offered.detour_h,
+        per_h * offered.reach_h,
+        per_h * work_h,
+        offered.charge_kwh / 1000 * (now - now[allowed].min()) / unit,
+        occupancy,
+        np.full(stations, 1 - board.hour / 24),
+    )
+    return _rows(offered, np.vstack([columns, per_h * hours.T]))
 
 
 def _rows(offered: StationOptions, columns: np.ndarray) -> Floats32:

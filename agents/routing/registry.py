@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ...grids.common.errors import InputError, did_you_mean
 from ...grids.common.plugins import make_instance, names_a_class
+from ...grids.common.weights import read_network
 from .choice import RoutingPolicy
 from .learned import Learned
-from .network import read_network
 from .rules import Cheapest, Greedy, Nearest, Optimal
 
 RULES: Mapping[str, Callable[[], RoutingPolicy]] = {

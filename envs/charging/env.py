@@ -12,6 +12,15 @@ from numpy.typing import ArrayLike
 from ...agents.charging.battery import reachable_kwh, stored_kwh
 from ...agents.charging.check import check_step
 from ...agents.charging.control import as_they_stand
+from ...agents.charging.levels import (
+    FEATURES,
+    LEVELS,
+    LIMIT,
+    observed,
+    power_at,
+    price_features,
+    survey,
+)
 from ...agents.charging.metrics import NEGLIGIBLE_KWH
 from ...agents.charging.sessions import Sessions
 from ...agents.charging.site import Site
@@ -21,14 +30,15 @@ from ...grids.common.steps import STEP_H
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.price_days import STEPS
 from ...sim.scenario.settings import Scenario
-from ..common.choosing import Info, Observation, Reward
-from .days import ChargingDays
-from .view import FEATURES, LIMIT, price_features, survey
+from ..common.base import Info, Observation, Reward, ScenarioEnv
+from ..common.days import Days
+from ..common.pictures import Picture, clock_time
+from .arrivals import Arrivals
 
-LEVELS = (-1.0, -0.5, 0.0, 0.5, 1.0)  # what the discrete actions stand for
+CHART_ROWS = 4  # above and below zero
 
 
-class ChargingEnv(gymnasium.Env[Floats32, Any]):
+class ChargingEnv(ScenarioEnv):
     """An episode runs from midnight to noon of the next day, in steps of 15 minutes.
 
     The action is a level. At 1 every vehicle charges toward its target at full power. At 0 only
@@ -36,10 +46,32 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
     recharge before they leave. So no action puts a target out of reach.
 
     `now` is the step; `sessions`, `day_ahead` and `real_time` (per MWh) are the episode's; and
-    `gained_kwh` is what each battery has gained so far.
+    `gained_kwh` is what each battery has gained so far. By the last step every vehicle has left,
+    so an episode terminates.
+
+    Args:
+        scenario: The settings, or their file. None is the reference case.
+        held_out: Whether to draw the days that training never sees.
+        discrete: Whether the action is one of five levels, from -1 to 1.
+        reward: Your own, from the environment and the step's info.
+        observation: Your own, from the environment.
+        v2g_share: Of the vehicles, those that may discharge.
+        render_mode: "ansi", "human" or "rgb_array".
+
+    Raises:
+        InputError: If a setting or a file cannot be used.
     """
 
+    name = "charging"
     features = FEATURES
+    reset_options = ("date", "day")
+    heeded_keys = (
+        *("date", "prices.*", "charging.tariff*", "grid.curtail_premium_per_mwh"),
+        *(f"charging.{key}" for key in ("efficiency", "wear_per_kwh", "gap_decay")),
+        *(f"fleet.{key}" for key in ("routine", "long_distance", "models*", "capacity_kwh")),
+        *(f"fleet.{key}" for key in ("slow_kw", "discharge_kw", "initial_soc_*")),
+        *(f"fleet.{key}_soc" for key in ("min", "max", "target")),
+    )
 
     def __init__(
         self,
@@ -50,11 +82,12 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
         reward: Reward | None = None,
         observation: Observation | None = None,
         v2g_share: float = 1.0,
-        render_mode: None = None,  # nothing is drawn
+        render_mode: str | None = None,
     ) -> None:
-        self.scenario = as_scenario(scenario)
-        self.days = ChargingDays(self.scenario, held_out, v2g_share)
-        self.notes = self.days.notes
+        scenario = as_scenario(scenario)
+        self._arrivals = Arrivals(scenario, v2g_share)
+        super().__init__(scenario, Days(scenario, held_out, overnight=True), held_out, render_mode)
+        self.notes.insert(0, self._arrivals.note)
         self.action_space = Discrete(len(LEVELS)) if discrete else Box(-1.0, 1.0, (1,))
         self.observation_space = Box(-LIMIT, LIMIT, (len(FEATURES),))
         self._reward, self._observation = reward, observation
@@ -65,29 +98,41 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, Info]:
-        """`options={"day": i}` takes day i of `days.dates`, in place of a random one."""
+        """Start an episode.
+
+        Args:
+            seed: Fixes this episode and those that follow.
+            options: `{"date": "2022-07-31"}` takes that day's prices, held out or not.
+                `{"day": i}` takes day i of `days.dates`.
+
+        Returns:
+            The observation, and an info with the `date`.
+
+        Raises:
+            InputError: If the prices do not cover the date.
+        """
         super().reset(seed=seed)
-        day = (options or {}).get("day", self.np_random.integers(len(self.days.dates)))
-        self.day_ahead, self.real_time = self.days.day_ahead[day], self.days.real_time[day]
-        self.sessions = self.days.draw_sessions(self.np_random)
+        day = self.days.draw(self.np_random)
+        if options and "day" in options:
+            day = self.days.on(self.days.dates[options["day"]])
+        self.date, self.day_ahead, self.real_time = self._asked_day(options) or day
+        self.sessions = self._arrivals.draw(self.np_random)
         terms = self.scenario.charging
         self._site = Site.of(
             self.day_ahead, efficiency=terms.efficiency, wear_per_kwh=terms.wear_per_kwh
         )
         self._wanted_kwh = reachable_kwh(self.sessions, self._site)
-        self._price_features = price_features(self.day_ahead, self.real_time)
+        self._power_kw = np.zeros(STEPS)
         self._worth_per_kwh = float(self.day_ahead.mean()) / 1000
         self.now, self.gained_kwh = 0, np.zeros(len(self.sessions))
         totals = ("cost", "day_ahead_cost", "charged_kwh", "discharged_kwh", "peak_kw")
         self._totals = dict.fromkeys(totals, 0.0)
-        return self._observe(), {"date": self.days.dates[day]}
+        self._show()
+        return self._observe(), {"date": self.date}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, Info]:
         self._check_running()
-        level = self._level(action)
-        low_kw, needed_kw, high_kw = self._range_kw
-        toward_kw = high_kw if level > 0 else low_kw
-        return self._advance(needed_kw + abs(level) * (toward_kw - needed_kw))
+        return self._advance(power_at(self._level(action), self._range_kw))
 
     def step_vehicles(self, power_kw: ArrayLike) -> tuple[Floats32, float, bool, bool, Info]:
         """A step with a power for each of `plugged_in()`, as a Strategy decides it."""
@@ -107,7 +152,7 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
         gap = self.real_time[self.now] - self.day_ahead[self.now]
         decay = self.scenario.charging.gap_decay
         posted = posted_prices(site.price_per_mwh[np.newaxis], np.array([gap]), decay)
-        return replace(site, price_per_mwh=posted[0])
+        return replace(site, price_per_mwh=posted[0], day_ahead_per_mwh=self.day_ahead)
 
     def _check_running(self) -> None:
         if self.now == STEPS:
@@ -142,11 +187,18 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
             self._totals[name] += value
         info |= {"power_kw": net_kwh / STEP_H, "stored_kwh": float(gain_kwh.sum())}
         self._totals["peak_kw"] = max(self._totals["peak_kw"], info["power_kw"])
+        self._power_kw[self.now] = info["power_kw"]
         self.now += 1
         if over := self.now == STEPS:
             missing_kwh = self._wanted_kwh - self.gained_kwh
             unserved_kwh = float(missing_kwh[missing_kwh > NEGLIGIBLE_KWH].sum())
             info["metrics"] = {**self._totals, "unserved_kwh": unserved_kwh}
+            # What a policy has not bought is still to be bought, with the losses of charging.
+            bought_kwh = float(self.gained_kwh.sum()) / self._site.efficiency
+            info["metrics"]["energy_value"] = bought_kwh * self._worth_per_kwh
+            premium_per_kwh = self.scenario.grid.curtail_premium_per_mwh / 1000
+            info["metrics"]["unserved_cost"] = unserved_kwh * premium_per_kwh
+        self._show()
         observation = self._observe()
         # Crediting stored energy at once spares the learner a wait of hours for the outcome.
         reward = info["stored_kwh"] * self._worth_per_kwh - info["cost"]
@@ -156,9 +208,22 @@ class ChargingEnv(gymnasium.Env[Floats32, Any]):
 
     def _observe(self) -> Floats32:
         self._range_kw, fleet = survey(
-            self.sessions, self._wanted_kwh, self.gained_kwh, self.now, self._site.efficiency
+            self.sessions, self._site, self._wanted_kwh, self.gained_kwh, self.now
         )
         if self._observation is not None:
             return np.array(self._observation(self), np.float32)
-        prices = self._price_features[min(self.now, STEPS - 1)]
-        return np.concatenate([prices, fleet], dtype=np.float32).clip(-LIMIT, LIMIT)
+        now = min(self.now, STEPS - 1)
+        return observed(price_features(self.day_ahead, self.real_time.item(now), now), fleet)
+
+    def _picture(self) -> Picture:
+        unit_kw = (float(np.abs(self._power_kw).max()) or 1.0) / CHART_ROWS
+        heights = np.rint(self._power_kw / unit_kw)
+        levels = range(CHART_ROWS, -CHART_ROWS - 1, -1)
+        rows = [np.where(heights * k >= k * k, "#" if k > 0 else "o", " ") for k in levels]
+        rows[CHART_ROWS] = np.where(np.arange(STEPS) < self.now, ".", " ")
+        price = self.real_time[min(self.now, STEPS - 1)]
+        title = (
+            f"{clock_time(self.now * STEP_H)}: {len(self._rows())} plugged in, {price:.2f} per MWh"
+        )
+        labels = [f"{k * unit_kw:>9,.0f} kW" for k in levels]
+        return Picture(title, list(map("".join, rows)), labels, "# charging   o discharging")

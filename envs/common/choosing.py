@@ -1,51 +1,49 @@
-"""What the two routing environments share: masks, masked actions, and the user's callables."""
+"""What the routing environments share: masks, masked actions, and the user's callables."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete
-from numpy.typing import ArrayLike
 
 from ...agents.routing.features import LIMIT
 from ...grids.common.arrays import Bools, Floats32
-
-Info = dict[str, Any]
-Reward = Callable[[Any, Info], float]  # takes the environment and the step's info
-Observation = Callable[[Any], ArrayLike]  # takes the environment
+from .base import Info, Observation, Reward, ScenarioEnv
+from .days import PriceDay
 
 
-class ChoosingEnv(gymnasium.Env[Floats32, Any], ABC):
+class ChoosingEnv(ScenarioEnv):
     """Discrete actions, each observed as one or more rows of `features`."""
 
-    features: ClassVar[tuple[str, ...]]
+    ends_by_time: ClassVar[bool] = False  # so that the last step is truncated, not terminated
     rows: Floats32  # [action, row, feature]: the built-in observation, before it is flattened
     cost_unit: float  # the money that a feature of 1 stands for
 
-    def __init__(
-        self, actions: int, rows: int, reward: Reward | None, observation: Observation | None
-    ) -> None:
-        self.action_space = Discrete(actions)
-        self.observation_space = Box(-LIMIT, LIMIT, (actions * rows * len(self.features),))
-        self._reward, self._observation = reward, observation
-        self._running = False
-        self._mask: Bools = np.ones(actions, bool)
-        if observation is not None:
-            self.observation_space = Box(-np.inf, np.inf, self.reset()[0].shape)
-
     def action_masks(self) -> Bools:
-        """Which actions are allowed now."""
+        """Which actions are allowed now. `info["action_mask"]` is the same, as 0 and 1."""
         return self._mask
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, Info]:
+        """Start an episode.
+
+        Args:
+            seed: Fixes this episode and those that follow.
+            options: `{"date": "2022-07-31"}` takes that day's prices, held out or not.
+
+        Returns:
+            The observation, and an info with the `date` and the `action_mask`.
+
+        Raises:
+            InputError: If the prices do not cover the date.
+        """
         super().reset(seed=seed)
-        self._begin()
-        self._running = True
-        return self._observe(), {}
+        self._begin(self._asked_day(options))
+        self._running, self._masked = True, 0
+        self._show()
+        return self._observe(), {"date": self.date, "action_mask": self._mask.astype(np.int8)}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, Info]:
         """A masked action gives way to `nearest_action`, and one cost unit comes off the reward."""
@@ -56,22 +54,38 @@ class ChoosingEnv(gymnasium.Env[Floats32, Any], ABC):
         masked = not self._mask[action]
         penalty = self.cost_unit if masked else 0.0
         info = self._act(self.nearest_action() if masked else action)
-        info["masked"] = masked
-        self._running = "metrics" not in info
+        info["masked"], info["action_mask"] = masked, self._mask.astype(np.int8)
+        self._masked += masked
+        if over := "metrics" in info:
+            info["metrics"]["masked_actions"] = float(self._masked)
+        self._running = not over
         reward = -info["cost"] - penalty if self._reward is None else self._reward(self, info)
-        return self._observe(), float(reward), not self._running, False, info
+        self._show()
+        truncated = over and self.ends_by_time
+        return self._observe(), float(reward), over and not truncated, truncated, info
 
     @abstractmethod
     def nearest_action(self) -> int:
         """What a driver does who heads for the nearest station."""
 
     @abstractmethod
-    def _begin(self) -> None:
-        """Draw an episode, and set `rows`, `cost_unit` and the mask."""
+    def _begin(self, day: PriceDay | None) -> None:
+        """Draw an episode, on `day` if given, and set `rows`, `cost_unit`, `date` and the mask."""
 
     @abstractmethod
     def _act(self, action: int) -> Info:
         """Take an allowed action. The info has its `cost`, and `metrics` if the episode is over."""
+
+    def _set_spaces(
+        self, actions: int, rows: int, reward: Reward | None, observation: Observation | None
+    ) -> None:
+        self.action_space = Discrete(actions)
+        self.observation_space = Box(-LIMIT, LIMIT, (actions * rows * len(self.features),))
+        self._reward, self._observation = reward, observation
+        self._running = False
+        self._mask: Bools = np.ones(actions, bool)
+        if observation is not None:
+            self.observation_space = Box(-np.inf, np.inf, self.reset()[0].shape)
 
     def _observe(self) -> Floats32:
         if self._observation is None:

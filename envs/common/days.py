@@ -1,45 +1,113 @@
 """The days that episodes are drawn from, and which of them training never sees."""
 
 import datetime
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from ...grids.common.arrays import Floats
-from ...grids.common.errors import InputError
-from ...grids.common.steps import STEPS_PER_DAY
-from ...sim.scenario.price_days import price_days
+from ...grids.common.errors import InputError, counted
+from ...sim.scenario.price_days import price_days, tariff_by_step
 from ...sim.scenario.settings import Scenario
 
 HELD_OUT_EVERY = 5  # so that the held-out days take in every season and day of the week
 
+Date = datetime.date | None  # None is the built-in day
+
+
+class PriceDay(NamedTuple):
+    """What vehicles pay per MWh, by quarter hour from a date's midnight to the next noon."""
+
+    date: Date
+    day_ahead: Floats
+    real_time: Floats
+
+
+def is_held_out(date: datetime.date, run_days: int = 1) -> bool:
+    """Every fifth run of days by the calendar, so the same in any file that holds the date."""
+    return date.toordinal() // run_days % HELD_OUT_EVERY == HELD_OUT_EVERY - 1
+
 
 class Days:
-    """The dates on which a run of the scenario can start, for training or else held out.
+    """The dates on which an episode can start, for training or else held out.
 
-    They are those that its price files cover, or the one that it sets. `lmp` has the day-ahead
-    prices of each, by quarter hour.
+    They are those that the price files cover, or the one that the scenario sets. An episode lasts
+    `run_days`. If it goes on `overnight`, training also does without the dates on either side of
+    a held-out one. A tariff takes the place of the prices.
     """
 
-    def __init__(self, scenario: Scenario, held_out: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, held_out: bool, *, run_days: int = 1, overnight: bool = False
+    ) -> None:
         self.notes: list[str] = []
-        covered = price_days(scenario.prices, scenario.date)
-        lmp = dict(zip(covered.dates, covered.day_ahead[:, :STEPS_PER_DAY], strict=True))
-        days = scenario.days
-        # Whole runs are held out, so that no day is in both training and evaluation.
-        is_held = {d: i // days % HELD_OUT_EVERY == HELD_OUT_EVERY - 1 for i, d in enumerate(lmp)}
-        runs: dict[datetime.date | None, set[bool | None]] = {
-            date: {is_held.get(date + datetime.timedelta(k)) for k in range(days)}
-            for date in lmp
-            if date is not None and not scenario.date
-        }
-        self.dates: list[datetime.date | None] = [d for d in lmp if None not in runs.get(d, ())]
+        self._settings, self._tariff = scenario.prices, tariff_by_step(scenario.charging)
+        self._known: dict[Date, PriceDay] = {}
+        self._read(scenario.date)
+        self.dates = list(self._known)
+        kinds: dict[Date, set[bool]] = {}
+        if self.dates != [scenario.date]:
+            for date in filter(None, self._known):
+                run = [date + datetime.timedelta(k) for k in range(run_days)]
+                if all(each in self._known for each in run):
+                    kinds[date] = {is_held_out(each, run_days) for each in run}
+                    near = (date + datetime.timedelta(k) for k in (-1, 1) if overnight)
+                    kinds[date] |= {True for each in near if is_held_out(each)}
+            self.dates = list(kinds)
         if not self.dates:
-            raise InputError(f"days: the price files cover no {days} days in a row.")
-        if {True} in runs.values() and {False} in runs.values():
-            self.dates = [date for date, kinds in runs.items() if kinds == {held_out}]
+            raise InputError(f"days: the price files cover no {run_days} days in a row.")
+        self.is_split = {True} in kinds.values() and {False} in kinds.values()
+        if self.is_split:
+            self.dates = [date for date, kind in kinds.items() if kind == {held_out}]
         else:
             self.notes.append(
                 "There are too few days of prices to hold some out, so training and evaluation "
-                "share their LMPs. They share no vehicles or trips."
+                "share their prices. They share no vehicles or trips."
             )
-        self.lmp: Floats = np.array([lmp[date] for date in self.dates])
+
+    @property
+    def day_ahead(self) -> Floats:
+        """A row for each of `dates`."""
+        return np.array([self._known[date].day_ahead for date in self.dates])
+
+    @property
+    def real_time(self) -> Floats:
+        """A row for each of `dates`."""
+        return np.array([self._known[date].real_time for date in self.dates])
+
+    def draw(self, rng: np.random.Generator) -> PriceDay:
+        """One of `dates`."""
+        return self._known[self.dates[rng.integers(len(self.dates))]]
+
+    def draw_many(self, count: int, rng: np.random.Generator) -> list[PriceDay]:
+        """So many of `dates`, with repeats."""
+        return [self._known[self.dates[i]] for i in rng.integers(len(self.dates), size=count)]
+
+    def on(self, date: object) -> PriceDay:
+        """Any day that the prices cover, held out or not, given as a date or in ISO form."""
+        if isinstance(date, str):
+            try:
+                date = datetime.date.fromisoformat(date)
+            except ValueError:
+                raise InputError(f"date {date!r} must be written like 2022-07-31.") from None
+        if isinstance(date, datetime.datetime):
+            date = date.date()
+        if not (date is None or isinstance(date, datetime.date)):
+            raise InputError(f"date must be a date, or text like 2022-07-31, not {date!r}.")
+        if date not in self._known:
+            self._read(date)
+        return self._known[date]
+
+    def leave_out(self, trained: Collection[str]) -> None:
+        """Do without the dates (in ISO form) that a policy trained on, if any others are left."""
+        unseen = [date for date in self.dates if str(date) not in trained]
+        if unseen and (seen := len(self.dates) - len(unseen)):
+            self.notes.append(f"Left out, as the policy trained on them: {counted(seen, 'date')}.")
+            self.dates = unseen
+        elif not unseen and self.is_split:
+            self.notes.append("The policy trained on every one of these dates: none is unseen.")
+
+    def _read(self, date: Date) -> None:
+        for day in map(PriceDay._make, zip(*price_days(self._settings, date), strict=True)):
+            tariff = self._tariff
+            self._known[day.date] = day if tariff is None else PriceDay(day.date, tariff, tariff)

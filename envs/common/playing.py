@@ -5,41 +5,41 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.routing.network import Network
+from ...grids.common.weights import Network
+from .base import Info
 from .choosing import ChoosingEnv
 
-# Plays the episode of a seed in an unwrapped environment, and returns its metrics.
+# Plays the episode of a seed in an environment, and returns its metrics.
 Player = Callable[[Any, int], Mapping[str, float]]
 
 
-def play(env: Any, act: Callable[[Any], Any], seed: int) -> Mapping[str, float]:
-    """The metrics of an episode in which `act` maps each observation to an action."""
-    observation, _ = env.reset(seed=seed)
+def play(env: Any, act: Callable[[Any, Info], Any], seed: int) -> Mapping[str, float]:
+    """The metrics of an episode in which `act` maps each observation and info to an action."""
+    observation, info = env.reset(seed=seed)
     while True:
-        observation, _, terminated, truncated, info = env.step(act(observation))
+        observation, _, terminated, truncated, info = env.step(act(observation, info))
         if terminated or truncated:
             return dict(info["metrics"])
 
 
 def following(rule: Callable[[Any], Any]) -> Player:
-    """The player whose `rule` maps the environment to an action."""
-    return lambda env, seed: play(env, lambda _: rule(env), seed)
+    """The player whose `rule` maps the unwrapped environment to an action."""
+    return lambda env, seed: play(env.unwrapped, lambda *_: rule(env.unwrapped), seed)
 
 
 def with_weights(network: Network) -> Player:
     """The player that acts as the trained model does."""
 
-    def player(env: Any, seed: int) -> Mapping[str, float]:
-        mask = env.action_masks if isinstance(env, ChoosingEnv) else lambda: None
-        return play(env, lambda observation: network.act(observation, mask()), seed)
+    def act(observation: Any, info: Info) -> Any:
+        return network.act(observation, info.get("action_mask"))
 
-    return player
+    return lambda env, seed: play(env, act, seed)
 
 
 def at_random(env: Any, seed: int) -> Mapping[str, float]:
     """Any allowed action is as likely as another."""
     if not isinstance(env, ChoosingEnv):
         env.action_space.seed(seed + 1)
-        return play(env, lambda _: env.action_space.sample(), seed)
+        return play(env, lambda *_: env.action_space.sample(), seed)
     rng = np.random.default_rng([seed, 1])  # apart from the stream that draws the episode
-    return play(env, lambda _: rng.choice(np.flatnonzero(env.action_masks())), seed)
+    return play(env, lambda *_: rng.choice(np.flatnonzero(env.action_masks())), seed)

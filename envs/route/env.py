@@ -6,16 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from ...agents.routing.choice import ROUNDING, charging_price, goal_kwh
-from ...agents.routing.features import LIMIT, ROUTE_FEATURES, cost_unit
-from ...grids.common.arrays import Bools, Floats, Floats32, Ints, jit
+from ...agents.routing.features import ROUTE_FEATURES, cost_unit
+from ...grids.common.arrays import Ints
 from ...grids.common.errors import InputError
 from ...grids.common.steps import STEP_H
 from ...grids.roads.lattice import highway_lattice
 from ...grids.roads.network import Roads
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
-from ..common.choosing import ChoosingEnv, Info, Observation, Reward
-from ..common.days import Days
+from ..common.base import Info, Observation, Reward
+from ..common.choosing import ChoosingEnv
+from ..common.days import Days, PriceDay
+from ..common.pictures import Picture
+from .rows import fill_rows
 from .trips import Crowding, RandomTrips
 
 HEADINGS = ((1, 0), (0, 1), (-1, 0), (0, -1))  # east, north, west, south
@@ -29,9 +32,29 @@ class RouteEnv(ChoosingEnv):
     Actions 0 to 3 drive one link east, north, west or south; 4 to 7 also charge at its end. The
     trip ends at the destination, once the vehicle has charged. `request` and `board` are as at
     the origin; `node`, `links`, `battery_kwh` and `charged` follow the vehicle.
+
+    Args:
+        scenario: The settings, or their file. None is the reference case.
+        held_out: Whether to draw the days that training never sees.
+        reward: Your own, from the environment and the step's info.
+        observation: Your own, from the environment.
+        congested_share: Of the stations, those with a spell of high prices.
+        queued_share: Of the stations, those with a queue.
+        mean_wait_h: Of those queues.
+        render_mode: "ansi", "human" or "rgb_array".
+
+    Raises:
+        InputError: If a setting or a file cannot be used.
     """
 
+    name = "route"
     features = ROUTE_FEATURES
+    heeded_keys = (
+        *("date", "prices.*", "charging.tariff*", "roads.highway_*", "stations.count"),
+        *("grid.curtail_premium_per_mwh", "routing.time_value_per_h"),
+        *(f"fleet.{key}" for key in ("models*", "capacity_kwh", "km_per_kwh", "fast_kw")),
+        *(f"fleet.{key}" for key in ("initial_soc_*", "min_soc", "max_soc", "long_distance_*")),
+    )
 
     def __init__(
         self,
@@ -43,25 +66,28 @@ class RouteEnv(ChoosingEnv):
         congested_share: float = 0.25,
         queued_share: float = 0.4,
         mean_wait_h: float = 0.3,
-        render_mode: None = None,  # nothing is drawn
+        render_mode: str | None = None,
     ) -> None:
-        self.scenario = as_scenario(scenario)
-        settings = self.scenario.stations
+        scenario = as_scenario(scenario)
+        super().__init__(scenario, Days(scenario, held_out), held_out, render_mode)
+        settings, lattice = scenario.stations, scenario.roads
         count = len(settings.buses or settings.nodes or range(settings.count))
-        graph = highway_lattice()
+        graph = highway_lattice(
+            columns=lattice.highway_columns,
+            rows=lattice.highway_rows,
+            link_km=lattice.highway_link_km,
+        )
         self.roads = roads = Roads(graph, ["mixed"] * min(count, len(graph)))
         self.link_km = float(roads.link_km[0])
         self.hops: Ints = np.rint(roads.distance_km / self.link_km).astype(np.int64)
         self.neighbour = _neighbours(roads, self.link_km)  # [node, heading]; -1 at the edge
         self.station_at = np.full(len(roads), -1)
         self.station_at[roads.station_node] = np.arange(len(roads.station_node))
-        days = Days(self.scenario, held_out)
         crowding = Crowding(congested_share, queued_share, mean_wait_h)
-        self._trips = RandomTrips(self.scenario, roads, days.lmp, crowding)
-        self.notes = days.notes
-        if self.scenario.roads.network != "lattice" or settings.nodes:
-            self.notes.append("`route` runs on the highway lattice, not on the scenario's roads.")
-        super().__init__(2 * len(HEADINGS), len(roads.station_node), reward, observation)
+        self._trips = RandomTrips(scenario, roads, self.days, crowding)
+        if lattice.network != "lattice" or settings.nodes:
+            self.notes.append("It runs on the highway lattice, not on the scenario's roads.")
+        self._set_spaces(2 * len(HEADINGS), len(roads.station_node), reward, observation)
 
     def nearest_action(self) -> int:
         ends = np.tile(self.neighbour[self.node], 2)
@@ -88,9 +114,9 @@ class RouteEnv(ChoosingEnv):
         price = charging_price(board.price_per_mwh[station], start, charge_kwh, request.fast_kw)
         return charge_kwh, price * charge_kwh / 1000, wait_h
 
-    def _begin(self) -> None:
+    def _begin(self, day: PriceDay | None) -> None:
         for _ in range(MAX_DRAWS):
-            self.request, self.board = self._trips.draw(self.np_random)
+            self.request, self.board, self.date = self._trips.draw(self.np_random, day)
             self.cost_unit = cost_unit(self.board)
             self.node, self.links, self.charged = self.request.origin, 0, False
             self.battery_kwh = self.request.battery_kwh
@@ -101,7 +127,7 @@ class RouteEnv(ChoosingEnv):
                 return
         raise InputError(
             "fleet: these vehicles cannot cross the highway lattice with one stop. "
-            "Raise capacity_kwh, km_per_kwh or initial_soc_floor."
+            "Raise capacity_kwh, km_per_kwh or initial_soc_floor, or shrink roads.highway_*."
         )
 
     def _act(self, action: int) -> Info:
@@ -127,12 +153,20 @@ class RouteEnv(ChoosingEnv):
         self._look()
         return info
 
+    def _picture(self) -> Picture:
+        marks = np.where(self.station_at >= 0, "#", ".")
+        marks[self.request.destination], marks[self.node] = "o", "@"
+        rows = [" ".join(row) for row in marks.reshape(-1, self.scenario.roads.highway_columns)]
+        state = "charged" if self.charged else "yet to charge"
+        title = f"After {self.links} links: {self.battery_kwh:.1f} kWh, {state}"
+        return Picture(title, rows[::-1], [""] * len(rows), "@ vehicle   # station   o destination")
+
     def _look(self) -> None:
         request, board = self.request, self.board
         self.rows = np.zeros((8, len(board.wait_h), len(self.features)), np.float32)
         self._mask = np.zeros(8, bool)
         link_kwh = self.link_km * request.kwh_per_km
-        _fill_rows(
+        fill_rows(
             self.rows,
             self._mask,
             (self.neighbour, self.hops, self.roads.station_node),
@@ -150,51 +184,3 @@ def _neighbours(roads: Roads, link_km: float) -> Ints:
         east, north = np.rint((roads.xy[head] - roads.xy[tail]) / link_km)
         table[tail, HEADINGS.index((east, north))] = head
     return table
-
-
-@jit
-def _fill_rows(
-    rows: Floats32,
-    mask: Bools,
-    lattice: tuple[Ints, Ints, Ints],
-    state: tuple[int, int, int, int, bool],
-    battery: tuple[float, float, float, float],
-    vehicle: tuple[float, float],
-    posted: tuple[Floats, Floats],
-    values: tuple[float, float, float],
-) -> None:
-    """Row k of an action: the rest of the trip by that link and station k, on fastest routes."""
-    neighbour, hops, station_node = lattice
-    node, destination, driven, links_left, charged = state
-    battery_kwh, min_kwh, target_kwh, max_kwh = battery
-    link_kwh, fast_kw = vehicle
-    price_per_mwh, wait_h = posted
-    mean_price_per_mwh, time_value_per_h, unit = values
-    for action in range(4 if charged else 8):
-        end = neighbour[node, action % 4]
-        for k in range(0 if end < 0 else 1 if charged else len(station_node)):
-            via = destination if charged else station_node[k]
-            reach, onward = 1 + hops[end, via], hops[via, destination]
-            if action >= 4 and via != end:
-                continue
-            if action < 4 and via == end and not charged:
-                reach += 2  # having passed the station, it must turn back
-            if reach > links_left or max_kwh - onward * link_kwh < min_kwh - ROUNDING:
-                continue
-            charge_kwh, price, waited_h = 0.0, 0.0, 0.0
-            if not charged:
-                waited_h = wait_h[k]
-                goal = goal_kwh(onward * link_kwh, min_kwh, target_kwh, max_kwh)
-                charge_kwh = max(goal - (battery_kwh - reach * link_kwh), 0.0)
-                start = driven + reach + math.ceil(waited_h / STEP_H - ROUNDING)
-                price = charging_price(price_per_mwh[k], start, charge_kwh, fast_kw)
-            costs = (
-                time_value_per_h * STEP_H * (reach + onward - hops[node, destination]),
-                time_value_per_h * waited_h,
-                price * charge_kwh / 1000,
-                mean_price_per_mwh * (reach + onward) * link_kwh / 1000,
-                mean_price_per_mwh * charge_kwh / 1000,
-            )
-            mask[action], rows[action, k, 0] = True, 1.0
-            for column, cost in enumerate(costs):
-                rows[action, k, column + 1] = min(max(cost / unit, -LIMIT), LIMIT)

@@ -1,32 +1,53 @@
-"""`gridlane/StationChoice-v0`: the live co-simulation, paused at each choice of a station."""
+"""`gridlane/StationChoice`: the live co-simulation, paused at each choice of a station."""
 
-import datetime
 from collections.abc import Generator
 from pathlib import Path
+from typing import Any, ClassVar
 
-from ...agents.routing.choice import RoutingPolicy, StationOptions, station_options
-from ...agents.routing.features import CHOICE_FEATURES, choice_features, cost_unit
+import numpy as np
+
+from ...agents.routing.choice import HOLDS, RoutingPolicy, StationOptions, station_options
+from ...agents.routing.features import CHOICE_FEATURES, QUEUE_FEATURES, cost_unit
+from ...agents.routing.learned import OBSERVATIONS
 from ...agents.routing.rules import Greedy
 from ...grids.common.errors import InputError
-from ...sim.model import CoSimulation
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
 from ...sim.stages.stops import Decision
-from ..common.choosing import ChoosingEnv, Info, Observation, Reward
-from ..common.days import Days
+from ..common.base import Info, Observation, Reward
+from ..common.choosing import ChoosingEnv
+from ..common.days import Date, Days, PriceDay
+from ..common.pictures import Picture, clock_time
+from .plans import Plans
+from .replay import Day, record
 
-KEPT_PLANS = 32  # days of a price file whose day-ahead plans stay in memory
 MAX_DRAWS = 20
+EPISODES_PER_DATE = 4  # in a row, as a new date's day-ahead plan takes longer than an episode
+SHOWN_VISITS = 24
+_LIVE = ("model", "decision", "_choices", "_made", "_open")  # what a copy gets by playing again
 
 
 class StationChoiceEnv(ChoosingEnv):
     """An episode is one run of the scenario, with new vehicles and travel. An action is a station.
 
     A choice costs what the board says at once, and the rest when the vehicle has charged and left.
-    `model` is the `CoSimulation`, `decision` the choice to make, and `offered` its options.
+    `model` is the `CoSimulation`, `decision` the choice to make, and `offered` its options. A copy
+    or a pickle in mid-episode plays the episode's actions again, which takes as long as they did.
+
+    Args:
+        scenario: The settings, or their file. None is the reference case.
+        held_out: Whether to draw the days that training never sees.
+        reward: Your own, from the environment and the step's info.
+        observation: Your own, from the environment.
+        render_mode: "ansi", "human" or "rgb_array".
+
+    Raises:
+        InputError: If a setting or a file cannot be used.
     """
 
-    features = CHOICE_FEATURES
+    name = "station-choice"
+    features: ClassVar[tuple[str, ...]] = CHOICE_FEATURES
+    heeded_keys = ("*",)
 
     def __init__(
         self,
@@ -35,15 +56,33 @@ class StationChoiceEnv(ChoosingEnv):
         held_out: bool = False,
         reward: Reward | None = None,
         observation: Observation | None = None,
-        render_mode: None = None,  # nothing is drawn
+        render_mode: str | None = None,
     ) -> None:
-        self.scenario = as_scenario(scenario)
-        self._held_out = held_out
-        days = Days(self.scenario, held_out)
-        self._dates, self.notes = days.dates, days.notes
-        self._planned: dict[datetime.date | None, CoSimulation] = {}
-        self.model = self._with_plan(self._dates[0])
-        super().__init__(len(self.model.stations), 1, reward, observation)
+        scenario = as_scenario(scenario)
+        days = Days(scenario, held_out, run_days=scenario.days)
+        super().__init__(scenario, days, held_out, render_mode)
+        if scenario.routing.policy != Scenario().routing.policy:
+            self.notes.append("The agent makes the choices, so routing.policy is not used.")
+        self._plans, self.date, self._run_seed = Plans(scenario), days.dates[0], 0
+        self._actions: list[int] | None = None
+        self._drawn_by: np.random.Generator | None = None
+        self._dates_to_come: list[Date] = []
+        self.model = self._plans.run(self.date, self._run_seed)
+        self.model.close()
+        self._set_spaces(len(self.model.stations), 1, reward, observation)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _LIVE}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if (actions := self._actions) is None:
+            self.model = self._plans.run(self.date, self._run_seed)
+            self.model.close()
+            return
+        self._start()
+        for action in actions:
+            self._act(action)
 
     def action_of(self, policy: RoutingPolicy) -> int:
         """What a routing policy would choose now."""
@@ -52,44 +91,51 @@ class StationChoiceEnv(ChoosingEnv):
     def nearest_action(self) -> int:
         return self.offered.lowest(self.offered.reach_km)
 
+    def recorded_days(self, count: int, rng: np.random.Generator) -> list[Day]:
+        """The requests of `count` drawn episodes, for replays. Days with none are left out."""
+        runs = (self._plans.run(self.days.draw(rng).date, self._seed(rng)) for _ in range(count))
+        return [day for day in map(record, runs) if day]
+
     def close(self) -> None:
         self.model.close()
 
-    def _with_plan(self, date: datetime.date | None) -> CoSimulation:
-        """A run that has made its first day-ahead plan. All episodes of that date share it."""
-        if date not in self._planned:
-            if len(self._planned) == KEPT_PLANS:
-                del self._planned[next(iter(self._planned))]
-            routing = self.scenario.routing.model_copy(update={"policy": "greedy"})
-            model = CoSimulation(
-                self.scenario.model_copy(update={"date": date, "routing": routing})
-            )
-            model.step()
-            model.close()
-            self._planned[date] = model
-        return self._planned[date]
+    def _seed(self, rng: np.random.Generator) -> int:
+        """Training gets even seeds and evaluation odd ones, so no day is in both."""
+        return 2 * int(rng.integers(2**61)) + self.held_out
 
-    def _begin(self) -> None:
+    def _begin(self, day: PriceDay | None) -> None:
         rng = self.np_random
         for _ in range(MAX_DRAWS):
             self.close()
-            planned = self._with_plan(self._dates[rng.integers(len(self._dates))])
-            # Training gets even seeds and evaluation odd ones, so no day is in both.
-            self.model = planned.again(2 * int(rng.integers(2**61)) + self._held_out)
-            self._choices: Generator[Decision, int, None] = self.model.choices()
-            self._made: list[Decision] = []
-            # By position in `_made`: what has been billed, and the choices ahead at its station.
-            self._open: dict[int, tuple[float, list[int]]] = {}
-            self._cost = 0.0
-            going = self._answer(None)
-            while going and self.decision.step < self.model.world.clock.first_step:
-                going = self._answer(self.action_of(Greedy()))
-            if going:
+            self.date, self._run_seed = day.date if day else self._next_date(), self._seed(rng)
+            if self._start():
                 return
         raise InputError(
             "No vehicle of this scenario ever has a station to choose. "
             "Raise fleet.long_distance or fleet.no_charger_share."
         )
+
+    def _next_date(self) -> Date:
+        rng = self.np_random
+        if rng is not self._drawn_by or not self._dates_to_come:  # a new seed makes a new generator
+            self._drawn_by, self._dates_to_come = (
+                rng,
+                [self.days.draw(rng).date] * EPISODES_PER_DATE,
+            )
+        return self._dates_to_come.pop()
+
+    def _start(self) -> bool:
+        """Run on to the first choice after the warm-up, and say whether there is one."""
+        self.model = self._plans.run(self.date, self._run_seed)
+        self._choices: Generator[Decision, int, None] = self.model.choices()
+        self._made: list[Decision] = []
+        # By position in `_made`: what has been billed, and the choices ahead at its station.
+        self._open: dict[int, tuple[float, list[int]]] = {}
+        self._cost, self._actions, self._offered_kwh = 0.0, [], list[float]()
+        going = self._answer(None)
+        while going and self.decision.step < self.model.world.clock.first_step:
+            going = self._answer(self.action_of(Greedy()))
+        return going
 
     def _act(self, action: int) -> Info:
         decision, made = self.decision, self._made
@@ -97,6 +143,9 @@ class StationChoiceEnv(ChoosingEnv):
         ahead = [each for each in self._open if made[each].station == action]
         self._open[len(made)] = posted, ahead
         made.append(decision)
+        self._offered_kwh.append(float(self.offered.charge_kwh[action]))
+        assert self._actions is not None
+        self._actions.append(action)
         going = self._answer(action)
         settled, imposed = [], []
         if not going or self.decision.step != decision.step:
@@ -121,7 +170,7 @@ class StationChoiceEnv(ChoosingEnv):
             return False
         request, board = self.decision.request, self.decision.board
         self.offered: StationOptions = station_options(request, board)
-        self.rows = choice_features(request, board, self.offered)[:, None]
+        self.rows = OBSERVATIONS[self.name][1](request, board, self.offered)[:, None]
         self.cost_unit, self._mask = cost_unit(board), self.offered.reachable
         return True
 
@@ -130,9 +179,37 @@ class StationChoiceEnv(ChoosingEnv):
         metrics = {"cost": self._cost, "choices": float(len(made))}
         for name in ("money", "detour_h", "wait_h"):
             metrics[name] = float(sum(getattr(each, name) for each in made))
-        if self._held_out:  # training has no use for the tables, which take time to build
+        # An open stop is billed as posted, so it counts with the posted energy.
+        gained_kwh = [
+            (each.charge_kwh if each.done else kwh) - each.detour_km * each.request.kwh_per_km
+            for each, kwh in zip(made, self._offered_kwh, strict=True)
+        ]
+        prices = [each.board.mean_price_per_mwh for each in made]
+        metrics["gained_kwh"] = float(sum(gained_kwh))
+        metrics["energy_value"] = float(np.dot(gained_kwh, prices)) / 1000
+        if self.held_out:  # training has no use for the tables, which take time to build
             tables = self.model.recorder.tables()
             dlmp = tables["stations"].groupby("step")["dlmp"]
             metrics["peak_mw"] = float(tables["system"]["import_mw"].max())
             metrics["dlmp_spread_per_mwh"] = float((dlmp.max() - dlmp.min()).mean())
         return metrics
+
+    def _picture(self) -> Picture:
+        board, rows, labels = self.decision.board, [], []
+        for station in self.model.stations:
+            k = station.index
+            due = np.sort(board.visits[board.visits[:, 0] == k, 1])[:SHOWN_VISITS]
+            marks = "".join("#" if each == HOLDS else "o" if each <= 0 else "." for each in due)
+            rows.append(("@" if self._mask[k] else " ") + marks.ljust(SHOWN_VISITS))
+            price = board.price_per_mwh[k, 0]
+            labels.append(f"{k:>2} {station.name} {price:8.2f} per MWh, {board.wait_h[k]:5.2f} h")
+        title = f"{clock_time(board.hour)}: vehicle {self.decision.vehicle.index} picks a station"
+        return Picture(title, rows, labels, "@ allowed   # charging   o queued   . on its way")
+
+
+class StationChoiceV1Env(StationChoiceEnv):
+    """As `StationChoiceEnv`, but it observes the queues and the time, and ends by truncation."""
+
+    name = "station-choice-v1"
+    features = QUEUE_FEATURES
+    ends_by_time = True

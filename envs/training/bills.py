@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from ...agents.routing.network import read_network
 from ...grids.common.progress import Progress
+from ...grids.common.weights import read_network
 from ...sim.scenario.settings import Scenario
 from ..charging.env import ChargingEnv
 from .train import has_rl_extra, train

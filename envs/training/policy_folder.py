@@ -1,14 +1,15 @@
 """The folder that training writes: the model, its plain weights, and how the training went."""
 
+import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ...agents.routing.network import POLICY_FILE, Network
 from ...grids.common.errors import InputError
-from ...sim.results.contents import SCENARIO_FILE
+from ...grids.common.weights import POLICY_FILE, Network
+from ...sim.results.contents import DAMAGE, SCENARIO_FILE, SUMMARY
 from ...sim.results.results import Results, load_results
 from ...sim.results.staging import recover
 from ...sim.results.storage import ResultWriter
@@ -69,3 +70,11 @@ def read_training(folder: Path) -> Results:
     if results.summary["command"] != "train":
         raise InputError(f"There is nothing to resume: `gridlane train` did not write {folder}.")
     return results
+
+
+def trained_dates(folder: Path) -> set[str] | None:
+    """The dates of the prices that a policy trained on. None if its folder does not say."""
+    try:
+        return set(json.loads((folder / SUMMARY).read_bytes())["dates"])
+    except DAMAGE:
+        return None

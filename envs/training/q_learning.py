@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...agents.routing.network import Network, read_network
 from ...grids.common.arrays import Floats, Floats32
+from ...grids.common.weights import Network, read_network
 from ..common.choosing import ChoosingEnv
 
 FIRST_EXPLORATION = 0.5  # share of random actions; it and the learning rate fall to zero

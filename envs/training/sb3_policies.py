@@ -8,6 +8,9 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import nn
 
+from ...agents.routing.features import CHOICE_FEATURES, QUEUE_FEATURES, ROUTE_FEATURES
+from ...grids.common.errors import InputError
+
 WIDTH = 32
 NOT_ALLOWED = -1e8  # finite, because DQN multiplies the values of a last state by zero
 
@@ -56,39 +59,55 @@ class ActorCritic(nn.Module):
 class _Shared:
     """Puts an ActorCritic in place of SB3's layers."""
 
+    observation_space: Any
     action_space: Any
     mlp_extractor: Any
     action_net: Any
 
-    def __init__(self, *args: Any, features: int, **options: Any) -> None:
+    def __init__(self, *args: Any, features: int | None = None, **options: Any) -> None:
         self._features = features
         super().__init__(*args, **{"ortho_init": False, **options})
         self.action_net = nn.Identity()
 
     def _build_mlp_extractor(self) -> None:
-        self.mlp_extractor = ActorCritic(int(self.action_space.n), self._features)
+        self.mlp_extractor = ActorCritic(
+            int(self.action_space.n), self._features or _row_size(self)
+        )
 
 
 class SharedPolicy(_Shared, ActorCriticPolicy):
-    """For PPO."""
+    """For PPO and A2C. With your own observation, give the size of a row as `features`."""
 
 
 class SharedMaskablePolicy(_Shared, MaskableActorCriticPolicy):
-    """For MaskablePPO."""
+    """For MaskablePPO. With your own observation, give the size of a row as `features`."""
 
 
 class SharedDqnPolicy(DQNPolicy):
-    """For DQN."""
+    """For DQN. With your own observation, give the size of a row as `features`."""
 
-    def __init__(self, *args: Any, features: int, **options: Any) -> None:
+    def __init__(self, *args: Any, features: int | None = None, **options: Any) -> None:
         self._features = features
         super().__init__(*args, **options)
 
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
-        scorer = Scorer(int(network.action_space.n), self._features)
+        scorer = Scorer(int(network.action_space.n), self._features or _row_size(self))
         network.q_net = nn.Sequential(scorer).to(self.device)
         return network
+
+
+def _row_size(policy: Any) -> int:
+    """Of the built-in observation that a policy has."""
+    for_action = policy.observation_space.shape[0] / getattr(policy.action_space, "n", 1)
+    if for_action in (len(CHOICE_FEATURES), len(QUEUE_FEATURES)):
+        return int(for_action)
+    if for_action % len(ROUTE_FEATURES) or not hasattr(policy.action_space, "n"):
+        raise InputError(
+            "A shared policy scores rows of features, of which the first says whether the row "
+            'is allowed. For your own observation, give policy_kwargs={"features": N}.'
+        )
+    return len(ROUTE_FEATURES)
 
 
 def _layers(inputs: int, outputs: int) -> nn.Sequential:

@@ -3,23 +3,26 @@
 import dataclasses
 import shlex
 import time
+from copy import deepcopy
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Protocol
 
-from ...agents.routing.network import Network
 from ...grids.common.errors import InputError, did_you_mean
 from ...grids.common.progress import Progress
+from ...grids.common.weights import Network
 from ...sim.results.contents import SCENARIO_FILE
 from ...sim.results.guard import check_output
 from ...sim.results.results import Results
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
 from ...sim.scenario.sources import input_files
+from ..common.days import Date
+from .evolution import Evolution
 from .policy_folder import Curve, read_training, write_policy
 from .q_learning import OnStep, QLearner
-from .tasks import ALGOS, Task, find_task
+from .tasks import ALGOS, WITHOUT_SB3, Task, find_task
 
 CHECKPOINT_S = 60
 MAX_STEPS = 10**10
@@ -65,20 +68,37 @@ def train(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Results:
-    """Train a policy on "route", "station-choice" or "charging", and write its folder to `out`.
+    """Train a policy, and write its folder: at the end, every minute, and on Ctrl-C.
 
-    The folder is also written every minute and on Ctrl-C. With `resume`, training goes on from it
-    until `steps` have been made in all, and whatever is not given stays as it was.
+    Args:
+        env: "route", "station-choice", "station-choice-v1" or "charging", or the id of one.
+        out: The folder.
+        algo: "maskable-ppo", "ppo", "dqn", "q-learning" or "evolution". Unset, as for `steps` and
+            `envs`: what suits the environment.
+        scenario: Unset: the reference case, or for "evolution" a broad draw of scenarios.
+        steps: To make in all. For "evolution", a step is a day.
+        envs: Copies of the environment that train side by side.
+        seed: Fixes every random draw. Unset: 0.
+        resume: Whether to go on from `out`. Whatever is not given then stays as it was.
+        force: Whether to replace results that are in `out`.
+        progress: Called with the steps done, and their total.
+
+    Returns:
+        The folder's contents, with the learning curve.
+
+    Raises:
+        InputError: If an argument or the scenario cannot be used.
     """
     task, out = find_task(env), Path(out)
-    given = {"env": env, "algo": algo, "target_steps": steps, "envs": envs, "seed": seed}
+    given = {"env": task.name, "algo": algo, "target_steps": steps, "envs": envs, "seed": seed}
     before = read_training(out) if resume else None
     plan = _plan(task, given, before, out)
     chosen = as_scenario(out / SCENARIO_FILE if before and scenario is None else scenario)
     inputs = input_files(chosen, scenario)
     if before is None:
         check_output(out, force, inputs=inputs)
-    learner, notes = _learner(task, plan, chosen)
+    learner, notes, days = _learner(task, plan, chosen)
+    dates = {str(date) for date in days if date}
     curve = Curve(plan.target_steps, before)
     if before:
         learner.resume(out, before.summary["steps"])
@@ -94,6 +114,9 @@ def train(
     def save() -> Results:
         nonlocal may_replace, saved_at, warnings
         summary = {**dataclasses.asdict(plan), "steps": learner.steps, "notes": notes, **made_by}
+        # An older folder did not record its dates, so the list would not be whole.
+        if before is None or "dates" in before.summary:
+            summary["dates"] = sorted(dates.union(before.summary["dates"] if before else ()))
         if warnings:
             summary["warnings"] = warnings
         network = dataclasses.replace(learner.network(), made_by=made_by)
@@ -144,27 +167,29 @@ def _plan(task: Task, given: dict[str, Any], before: Results | None, out: Path) 
     ):
         if not low <= value <= high:
             raise InputError(f"{name} must be from {low} to {high:,}, not {value:,}.")
-    if plan.algo == "q-learning":
+    if plan.algo in WITHOUT_SB3:
         if given["envs"] not in (None, 1):
-            raise InputError("q-learning runs one environment. Leave envs out.")
+            raise InputError(f"{plan.algo} runs one environment. Leave envs out.")
         return dataclasses.replace(plan, envs=1)
     return plan
 
 
-def _learner(task: Task, plan: Plan, scenario: Scenario) -> tuple[Learner, list[str]]:
-    """The algorithm, and what its environment has to say."""
-    if plan.algo != "q-learning" and not has_rl_extra():
+def _learner(task: Task, plan: Plan, scenario: Scenario) -> tuple[Learner, list[str], list[Date]]:
+    """The algorithm, what its environment has to say, and the dates that it trains on."""
+    if plan.algo == "evolution":
+        evolution = Evolution(plan.env, scenario, plan.seed)
+        return evolution, evolution.notes, evolution.dates
+    if plan.algo not in WITHOUT_SB3 and not has_rl_extra():
         raise InputError(
             f'{plan.algo} needs Stable-Baselines3. Install it with: pip install "gridlane[rl]"'
         )
-    first: Any = task.make(scenario, False, plan.algo == "dqn")
-    copies = [first, *(task.copy(first) for _ in range(1, plan.envs))]
-    notes = list(copies[0].notes)
+    env: Any = task.make(scenario, held_out=False, discrete=plan.algo == "dqn")
     if plan.algo == "q-learning":
-        return QLearner(plan.env, copies[0], task.discount, plan.seed), notes
+        return QLearner(plan.env, env, task.discount, plan.seed), env.notes, env.days.dates
     from .sb3_learner import Sb3Learner
 
-    return Sb3Learner(plan.env, plan.algo, copies, task.sb3_settings(plan.algo), plan.seed), notes
+    copies = [env, *(deepcopy(env) for _ in range(1, plan.envs))]  # these read no file again
+    return Sb3Learner(task, plan.algo, copies, plan.seed), env.notes, env.days.dates
 
 
 def _made_by(plan: Plan, scenario: object, before: Results | None) -> dict[str, Any]:
@@ -178,7 +203,7 @@ def _made_by(plan: Plan, scenario: object, before: Results | None) -> dict[str, 
     if before:
         words.append("--resume")
     libraries = ["gridlane", "numpy", "gymnasium"]
-    if plan.algo != "q-learning":
+    if plan.algo not in WITHOUT_SB3:
         libraries += ["stable-baselines3", "sb3-contrib", "torch"]
     return {
         "commands": [*(before.summary["commands"] if before else ()), shlex.join(words)],

@@ -24,7 +24,7 @@ def page(results: Results) -> Page:
         "The mean cost of the training episodes. They include exploration, so the policy itself "
         "usually does better: gridlane evaluate measures it against the baselines on unseen days."
         if len(curve)
-        else "No episode had ended when training stopped.",
+        else "No episode had ended when training stopped, or the model was trained elsewhere.",
         lines(curve["steps"], {"Training": curve["mean_cost"]}, "Steps", "Cost (money per episode)")
         if len(curve)
         else None,

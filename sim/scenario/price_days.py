@@ -1,5 +1,6 @@
 """Day-ahead and real-time prices, cut into days that run on to the next noon."""
 
+import copy
 import datetime
 from typing import NamedTuple
 
@@ -9,11 +10,17 @@ import pandas as pd
 from ...grids.common.advice import as_keys, respell
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError
-from ...grids.common.steps import STEPS_PER_DAY
+from ...grids.common.steps import STEPS_PER_DAY, STEPS_PER_HOUR
 from ..inputs.align import STEP, on_steps
+from ..inputs.tariffs import hourly_prices
+from .clock import Clock
+from .grid import Grid
+from .prices import Market
 from .series import read_lmps
-from .settings import PriceSettings
-from .tables import PRICE_KEYS
+from .settings import BUILT_IN, ChargingSettings, PriceSettings
+from .tables import PRICE_KEYS, tariff_of
+from .weather import Weather
+from .world import World
 
 STEPS = 144
 
@@ -46,6 +53,39 @@ def price_days(settings: PriceSettings, date: datetime.date | None = None) -> Pr
         raise InputError(respell(str(errors[0]), as_keys(PRICE_KEYS)))
     prices = np.array(list(found.values()))
     return PriceDays(list(found), prices[:, 0], prices[:, -1])
+
+
+def tariff_by_step(settings: ChargingSettings) -> Floats | None:
+    """The tariff over the steps of such a day, if there is one."""
+    if settings.tariff is None:
+        return None
+    return np.resize(np.repeat(hourly_prices(tariff_of(settings), []), 4), STEPS)
+
+
+class Redating:
+    """A world on other dates. It reads the prices once, and shares the feeder and the roads."""
+
+    def __init__(self, world: World) -> None:
+        self._world, self._lmps = world, read_lmps(world.scenario.prices, [])
+        self._tariff = tariff_by_step(world.scenario.charging)
+
+    @staticmethod
+    def suits(world: World) -> bool:
+        """Whether the prices are all that its files give by date."""
+        scenario = world.scenario
+        has_weather = isinstance(scenario.weather.temperature_c, str)
+        return not (world.feeder.profiles or scenario.grid.load_shapes != BUILT_IN or has_weather)
+
+    def on(self, date: datetime.date) -> World:
+        """The world whose results start on that date."""
+        world = copy.copy(self._world)
+        world.scenario = scenario = world.scenario.model_copy(update={"date": date})
+        world.clock = clock = Clock(date, scenario.days, scenario.warmup_days, world.clock.times.tz)
+        rates = None if self._tariff is None else self._tariff[:STEPS_PER_DAY:STEPS_PER_HOUR]
+        world.market = Market(clock, *self._lmps, rates)
+        world.grid = Grid(scenario, world.feeder, clock, None)
+        world.demands, world.weather = world.grid.demands, Weather(scenario.weather, clock, None)
+        return world
 
 
 def _on_day(series: pd.Series, steps: pd.DatetimeIndex) -> Floats:

@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from ...agents.routing.network import POLICY_FILE
+from ...grids.common.weights import POLICY_FILE
 from ...grids.feeder.stored import feeder_files
 from .file import input_paths
 from .settings import LISTS, AgentSettings, Scenario

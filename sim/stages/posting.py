@@ -77,6 +77,8 @@ class Posting:
                 step_h=STEP_H,
                 efficiency=settings.efficiency,
                 wear_per_kwh=settings.wear_per_kwh,
+                hour=self._now * STEP_H,
+                day_ahead_per_mwh=self._day_ahead[settings.price][point],
             )
 
     def settle(self, dlmp: Floats, lmp: float) -> Floats:

@@ -11,9 +11,9 @@ from gridlane.agents.routing.choice import (
     cheapest_stations,
     station_options,
 )
-from gridlane.agents.routing.network import read_network
 from gridlane.agents.routing.registry import RULES, SHIPPED, load_policy
 from gridlane.grids.common.errors import InputError
+from gridlane.grids.common.weights import read_network
 from gridlane.grids.roads.lattice import highway_lattice
 from gridlane.grids.roads.network import Roads
 

@@ -1,6 +1,5 @@
 import gymnasium
 import numpy as np
-import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 
@@ -8,22 +7,6 @@ from gridlane.envs import ChargingEnv, evaluate, train
 from gridlane.envs.charging.baselines import BASELINES
 from gridlane.envs.common.days import Days
 from gridlane.sim import reproduce
-
-
-@pytest.fixture
-def prices(tmp_path, rng):
-    """Twenty days, dear by day and cheap by night, with noise in real time."""
-    times = pd.date_range("2024-05-01", periods=24 * 20, freq="h")
-    day_ahead = 50 - 30 * np.cos((times.hour - 3) * np.pi / 12) + times.day
-    files = {"day_ahead": day_ahead, "real_time": day_ahead + rng.normal(0, 8, len(times))}
-    for name, price in files.items():
-        pd.DataFrame({"time": times, "price": price}).to_csv(tmp_path / f"{name}.csv", index=False)
-    return {name: tmp_path / f"{name}.csv" for name in files}
-
-
-@pytest.fixture
-def scenario(small, prices):
-    return small("charging.efficiency=0.9", *(f"prices.{k}={v}" for k, v in prices.items()))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -66,9 +49,10 @@ def test_held_out_days_share_no_price_with_training(scenario):
 def test_runs_of_several_days_are_held_out_whole(scenario):
     scenario.days = 2
     seen, unseen = (
-        {d.day + k for d in Days(scenario, each).dates for k in (0, 1)} for each in (0, 1)
+        {d.day + k for d in Days(scenario, each, run_days=2).dates for k in (0, 1)}
+        for each in (0, 1)
     )
-    assert unseen == {9, 10, 19, 20} == set(range(1, 21)) - seen
+    assert unseen == {2, 3, 12, 13} == set(range(2, 21)) - seen
 
 
 def test_users_bring_their_own_reward_and_observation(scenario):

@@ -27,7 +27,8 @@ def env():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_it_passes_the_gymnasium_checker(env):
-    check_env(env)
+    check_env(env, skip_render_check=True)
+    check_env(gymnasium.make("gridlane/StationChoice-v1", scenario=Scenario(**SMALL)))
 
 
 def test_rewards_add_up_to_what_the_stops_cost(env, rng):

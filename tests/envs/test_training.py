@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gridlane.agents.routing.network import read_network
 from gridlane.envs import RouteEnv, evaluate, train
-from gridlane.envs.training.evaluation import interval
+from gridlane.envs.training.comparison import interval
 from gridlane.grids.common.errors import InputError
+from gridlane.grids.common.weights import read_network
 
 
 @pytest.fixture(scope="module")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...grids.common.arrays import Bools, Floats32
-from ...grids.common.errors import InputError
-from ...grids.common.files import read_stored
+from .arrays import Bools, Floats32
+from .errors import InputError
+from .files import read_stored
 
 FORMAT = 1
 POLICY_FILE = "policy.json"
@@ -35,6 +35,10 @@ class Network:
     activation: str = "relu"
     bounds: tuple[list[float], list[float]] | None = None
     made_by: Mapping[str, Any] = field(default_factory=dict)  # the command and library versions
+
+    @property
+    def output_size(self) -> int:
+        return len(self.layers[-1][1])
 
     def outputs(self, inputs: Floats32) -> Floats32:
         """The last layer's values, for inputs along the last axis."""

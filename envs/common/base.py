@@ -1,0 +1,80 @@
+"""What every environment shares: its scenario and days, the options of `reset`, and `render`."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from fnmatch import fnmatchcase
+from typing import Any, ClassVar
+
+import gymnasium
+from numpy.typing import ArrayLike
+
+from ...grids.common.arrays import Floats32
+from ...sim.scenario.settings import SECTIONS, Scenario
+from .days import Date, Days, PriceDay
+from .pictures import Picture
+
+Info = dict[str, Any]
+Reward = Callable[[Any, Info], float]  # takes the environment and the step's info
+Observation = Callable[[Any], ArrayLike]  # takes the environment
+
+
+class ScenarioEnv(gymnasium.Env[Floats32, Any], ABC):
+    """`notes` names what it assumes, and each key that the scenario changes but it does not use."""
+
+    metadata = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+    name: ClassVar[str]  # in `gridlane train`, and in a policy's file
+    features: ClassVar[tuple[str, ...]]
+    heeded_keys: ClassVar[tuple[str, ...]]  # patterns, such as "prices.*"
+    reset_options: ClassVar[tuple[str, ...]] = ("date",)
+    date: Date  # of the episode's prices
+    _observation: Observation | None
+
+    def __init__(
+        self, scenario: Scenario, days: Days, held_out: bool, render_mode: str | None
+    ) -> None:
+        self.scenario, self.days, self.held_out = scenario, days, held_out
+        self.render_mode, self.notes = render_mode, days.notes
+        patterns = ("format", "preset", *self.heeded_keys)
+        unused = [k for k in _changed(scenario) if not any(fnmatchcase(k, p) for p in patterns)]
+        if unused:
+            self.notes.append(f"The environment {self.name} does not use {', '.join(unused)}.")
+
+    @property
+    def has_own_observation(self) -> bool:
+        """Whether the user's callable stands in for `features`."""
+        return self._observation is not None
+
+    def render(self) -> Any:
+        """The present state: as text for "ansi", printed for "human", or as an "rgb_array"."""
+        if self.render_mode == "rgb_array":
+            return self._picture().image()
+        if self.render_mode == "human":
+            print(self._picture().text())
+        return self._picture().text() if self.render_mode == "ansi" else None
+
+    @abstractmethod
+    def _picture(self) -> Picture:
+        """What `render` shows."""
+
+    def _show(self) -> None:
+        if self.render_mode == "human":
+            self.render()
+
+    def _asked_day(self, options: dict[str, Any] | None) -> PriceDay | None:
+        """The day that the options of `reset` name."""
+        options = options or {}
+        if unknown := [name for name in options if name not in self.reset_options]:
+            known = " and ".join(self.reset_options)
+            warnings.warn(f"reset() takes the options {known}, not {unknown}.", stacklevel=3)
+        return None if options.get("date") is None else self.days.on(options["date"])
+
+
+def _changed(scenario: Scenario) -> Iterator[str]:
+    """The keys whose values are not those of the reference case."""
+    usual = Scenario().model_dump()
+    for name, value in scenario.model_dump().items():
+        if name in SECTIONS:
+            yield from (f"{name}.{key}" for key in value if value[key] != usual[name][key])
+        elif value != usual[name]:
+            yield name
