@@ -1,12 +1,18 @@
 """`gridlane tariff capacity` and `gridlane tariff dynamic`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..grids.common.errors import InputError
 from . import site_options as site
 from .options import Force, Format, Out, Seed, TableFormat, finish, progress_bar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..sim.inputs.reading import Reading
 
 app = typer.Typer(help="Design a tariff.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -35,10 +41,13 @@ def capacity(
     min_profit: Annotated[
         float | None, typer.Option(help="Floor on the aggregator's sales less its purchases.")
     ] = None,
-    ties: Annotated[str, typer.Option(help="Use of equal prices: even or earliest.")] = "even",
+    ties: Annotated[
+        str | None,
+        typer.Option(help="Use of equal prices: even or earliest. Default: even; a run: earliest."),
+    ] = None,
     search: Annotated[str, typer.Option(help="modified-pso, pso or ga.")] = "modified-pso",
     iterations: Annotated[
-        int | None, typer.Option(help="Default: 2,000, or fewer for a long log.")
+        int | None, typer.Option(help="Default: 2,000, or fewer for a long log or a run.")
     ] = None,
     population: Annotated[int, typer.Option(help="Tariffs in each iteration.")] = 100,
     hold_out: Annotated[
@@ -63,7 +72,10 @@ def capacity(
     format: Format = TableFormat.parquet,
     force: Force = False,
 ) -> None:
-    """Move a tariff's hours so that a station's peak falls. Ctrl-C keeps the best so far."""
+    """Move a tariff's hours so that a station's peak falls, or that of a run's feeder.
+
+    For a run, the tariff is tried back in its scenario. Ctrl-C keeps the best so far.
+    """
     from ..agents.tariffs.parking import PARKINGS
     from ..sim import design_capacity_tariff
     from ..sim.inputs.reading import Reading, sheets_for
@@ -83,7 +95,7 @@ def capacity(
     )
     with progress_bar("Trying tariffs") as progress:
         results = design_capacity_tariff(
-            sessions if sessions in PARKINGS else reading.sessions(sessions),
+            sessions if sessions in PARKINGS else _log(reading, sessions),
             reading.tariff(tariff),
             sell_ratio=sell_ratio,
             efficiency=efficiency,
@@ -138,7 +150,10 @@ def dynamic(
     format: Format = TableFormat.parquet,
     force: Force = False,
 ) -> None:
-    """Find three price tiers that flatten the load. Ctrl-C keeps the best so far."""
+    """Find three price tiers that flatten the load.
+
+    For a run, the tariff is tried back in its scenario. Ctrl-C keeps the best so far.
+    """
     from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output
     from ..sim.studies.tariffs.dynamic import CITY, design_dynamic_tariff
@@ -160,7 +175,7 @@ def dynamic(
     )
     with progress_bar("Trying tariffs") as progress:
         results = design_dynamic_tariff(
-            sessions if sessions == CITY else reading.sessions(sessions),
+            sessions if sessions == CITY else _log(reading, sessions),
             reading.tariff(tariff),
             base_load=None if base_load is None else reading.base_load(base_load),
             participation=participation,
@@ -176,3 +191,11 @@ def dynamic(
             progress=progress,
         )
     finish(results, out, format, force)
+
+
+def _log(reading: "Reading", path: str) -> "pd.DataFrame":
+    """A folder's log names it, so that the design finds the rest of the run."""
+    log = reading.sessions(path)
+    if Path(path).is_dir():
+        log.attrs["run"] = path
+    return log

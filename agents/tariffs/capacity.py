@@ -12,8 +12,9 @@ import numpy as np
 
 from ...grids.common.arrays import Floats, Ints
 from ...grids.common.progress import Progress
+from .feeder import FeederModel
 from .interrupt import stoppable
-from .search import Search
+from .search import Search, descend, staircases, swaps
 from .station import Operator, Ties
 
 
@@ -31,30 +32,51 @@ class HoursDesign:
 class _Trials:
     """Scores tariffs, and remembers them, so that none is worked out twice."""
 
-    def __init__(self, operator: Operator, levels: Floats, min_profit: float, ties: Ties) -> None:
+    def __init__(
+        self,
+        operator: Operator,
+        feeder: FeederModel | None,
+        levels: Floats,
+        min_profit: float,
+        ties: Ties,
+    ) -> None:
         self.operator, self.levels, self.min_profit, self.ties = operator, levels, min_profit, ties
-        self.known: dict[bytes, list[float]] = {}
-        self.worst_peak_kw = (operator.sessions.max_kw + operator.sessions.discharge_kw).sum()
+        self.feeder = feeder
+        self.known: dict[bytes, list[float]] = {}  # the peak, the profit and the score
+        most_kw = (operator.sessions.max_kw + operator.sessions.discharge_kw).sum()
+        self.worst_score = feeder.worst_score if feeder else most_kw
 
     def score(self, tiers: Ints) -> Floats:
         keys = [row.tobytes() for row in tiers.astype(np.uint8)]
-        new = {key: row for row, key in enumerate(keys) if key not in self.known}
-        outcomes = self.operator.outcomes(self.levels[tiers[list(new.values())]], self.ties)
-        self.known.update(zip(new, outcomes.tolist(), strict=True))
-        return self._penalised(*np.array([self.known[key] for key in keys]).T)
+        if new := {key: row for row, key in enumerate(keys) if key not in self.known}:
+            outcomes = self._outcomes(self.levels[tiers[list(new.values())]])
+            self.known.update(zip(new, outcomes.tolist(), strict=True))
+        return np.array([self.known[key][2] for key in keys])
 
-    def _penalised(self, peak_kw: Floats, profit: Floats) -> Floats:
-        """Any tariff that meets the floor on profit beats any that misses it."""
+    def _outcomes(self, tariffs: Floats) -> Floats:
+        if self.feeder:
+            (peak_kw, score), profit = self.feeder.judge(tariffs), self.operator.profits(tariffs)
+        else:
+            peak_kw, profit = self.operator.outcomes(tariffs, self.ties).T
+            score = peak_kw
+        # Any tariff that meets the floor on profit beats any that misses it.
         missing = self.min_profit - profit
-        return np.where(missing > 0, self.worst_peak_kw + missing, peak_kw.round(6))
+        score = np.where(missing > 0, self.worst_score + missing, score.round(6))
+        return np.column_stack([peak_kw, profit, score])
+
+    def _tiers(self) -> Ints:
+        tiers = np.frombuffer(b"".join(self.known), np.uint8).reshape(len(self.known), -1)
+        return tiers.astype(np.int64)
+
+    def best(self) -> Ints:
+        """Of equal tariffs the first tried is kept, so the given one stays unless it is beaten."""
+        _, profit, score = np.array(list(self.known.values())).T
+        return np.asarray(self._tiers()[np.lexsort((-profit.round(6), score))[0]])
 
     def design(self, iterations: int) -> HoursDesign:
-        tiers = np.frombuffer(b"".join(self.known), np.uint8).reshape(len(self.known), -1)
-        peak_kw, profit = np.array(list(self.known.values())).T
-        # Of equal tariffs the first tried is kept, so the given one stays unless it is beaten.
-        best = np.lexsort((-profit.round(6), self._penalised(peak_kw, profit)))[0]
-        front = self.levels[tiers[_unbeaten(peak_kw, profit)]]
-        return HoursDesign(self.levels[tiers[best]], peak_kw, profit, front, iterations)
+        peak_kw, profit, _ = np.array(list(self.known.values())).T
+        front = self.levels[self._tiers()[_unbeaten(peak_kw, profit)]]
+        return HoursDesign(self.levels[self.best()], peak_kw, profit, front, iterations)
 
 
 def design_hours(
@@ -67,20 +89,30 @@ def design_hours(
     population: int = 100,
     min_profit: float = -np.inf,
     ties: Ties = "even",
+    feeder: FeederModel | None = None,
     progress: Progress | None = None,
 ) -> HoursDesign:
-    """Rearrange the hours of `tariff` for the lowest peak. Ctrl-C keeps the best so far."""
+    """Rearrange the hours of `tariff` for the lowest peak. Ctrl-C keeps the best so far.
+
+    The peak is the station's own, or else that of `feeder`.
+    """
     levels, tiers, hours_at = np.unique(tariff, return_inverse=True, return_counts=True)
-    trials = _Trials(operator, levels, min_profit, ties)
+    trials = _Trials(operator, feeder, levels, min_profit, ties)
     trials.score(tiers[np.newaxis])
     done = 0
     with stoppable() as stopped:
+        if feeder:
+            # Each fall of the price starts a herd, and random tariffs have many.
+            trials.score(staircases(hours_at))
+            descend(trials.score, trials.best(), swaps, stopped)
         for _ in islice(search(trials.score, hours_at, population, rng), iterations):
             done += 1
             if progress:
                 progress(done, iterations)
             if stopped():
                 break
+        if feeder:
+            descend(trials.score, trials.best(), swaps, stopped)
     return trials.design(done)
 
 

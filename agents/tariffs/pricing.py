@@ -31,6 +31,7 @@ class PricingRules:
     revenue_neutral: bool = False
     limit_kw: float | None = None  # on charging (eq. 11); by default its peak before
     minimise_peak: bool = True  # the charging peak is a third objective, beside the paper's two
+    tier: Ints | None = None  # by hour, where the tiers are settled already
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ class Pricing:
         The busier half of the day is never off-peak, the quieter half never peak, and each tier
         has at least one hour.
         """
+        if self.rules.tier is not None:
+            return self.rules.tier, self.rules.tier
         hourly = np.bincount(self.days.hour, self.days.mean_base_kw + self.day_before_kw)
         order = np.argsort(hourly, kind="stable")
         lowest = np.full(24, OFF_PEAK)

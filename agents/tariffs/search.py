@@ -106,6 +106,32 @@ def genetic(score: Score, hours_at: Ints, size: int, rng: np.random.Generator) -
         population = _recounted(children, hours_at, rng)
 
 
+def staircases(hours_at: Ints) -> Ints:
+    """The tiers in rising order, from each hour of the day. The price then falls only once."""
+    rising = np.repeat(np.arange(len(hours_at)), hours_at)
+    return np.array([np.roll(rising, hour) for hour in range(len(rising))])
+
+
+def swaps(tiers: Ints) -> Ints:
+    """A row for each exchange of two hours of different tiers."""
+    one, other = np.nonzero(tiers[:, np.newaxis] < tiers)
+    swapped, rows = np.tile(tiers, (len(one), 1)), np.arange(len(one))
+    swapped[rows, one], swapped[rows, other] = tiers[other], tiers[one]
+    return swapped
+
+
+def descend(
+    score: Score, tiers: Ints, neighbours: Callable[[Ints], Ints], stopped: Callable[[], bool]
+) -> Ints:
+    """Move to the best neighbour until none is better."""
+    while not stopped():
+        near = np.vstack([tiers, neighbours(tiers)])
+        if not (best := score(near).argmin()):
+            break
+        tiers = near[best]
+    return tiers
+
+
 SEARCHES: Mapping[str, Search] = {
     "modified-pso": swarm,
     "pso": partial(swarm, modified=False),

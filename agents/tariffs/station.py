@@ -9,6 +9,7 @@ import numpy as np
 from ...grids.common.arrays import Floats, Ints, jit
 from ..charging.response import best_response, respond, stage_prices, stay_table
 from ..charging.sessions import Schedule, Sessions
+from .herd import Herd
 
 Ties = Literal["earliest", "even"]
 # Stays as the kernel reads them, the hour of each of its steps, and how many steps make one.
@@ -53,6 +54,29 @@ class Operator:
         terms = np.array([self.step_h * parts, self.sell_ratio, self.efficiency, self.wear_per_kwh])
         prices = np.array(tariffs, dtype=np.float64, order="C", ndmin=2)
         return _outcomes(prices, stays, hour, parts, terms, ties == "even")
+
+    def profits(self, tariffs: Floats) -> Floats:
+        """The profits of `outcomes` alone, which are far quicker where vehicles only charge."""
+        if self._herd is None:
+            return self.outcomes(tariffs)[:, 1]
+        price_per_kwh = tariffs[:, self.hour] / 1000 + self.wear_per_kwh
+        return np.asarray(-(self._herd.load_kw(tariffs) * price_per_kwh).sum(axis=1) * self.step_h)
+
+    @cached_property
+    def _herd(self) -> Herd | None:
+        stays = self.sessions
+        ends = np.array([stays.arrival_step, stays.departure_step])
+        has_room = stays.initial_kwh + stays.energy_kwh < stays.capacity_kwh - 1e-6
+        if (
+            np.isfinite(self.discomfort)
+            or stays.discharge_kw.any()
+            or has_room.any()  # which a negative price would fill
+            or (ends % 1).any()
+        ):
+            return None
+        step_kwh = np.maximum(stays.max_kw, 1e-12) * self.step_h * self.efficiency
+        arrival, departure = ends.astype(np.int64)
+        return Herd(arrival, departure, stays.energy_kwh / step_kwh, stays.max_kw, self.hour)
 
     @cached_property
     def _by_step(self) -> _Stays:

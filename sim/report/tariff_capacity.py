@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..results.results import Results
+from . import tariff_feeder
 from .charts import points
 from .page import Chart, Fact, Page, Section
 from .site_load import around_peak, before_and_after, power_chart, tariff_chart
@@ -29,11 +30,14 @@ HEADLINE = (
 def page(results: Results) -> Page:
     summary = results.summary
     headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE if key in summary]
+    if on_feeder := tariff_feeder.headline(results):
+        headline = on_feeder + headline[2:]  # the trials' peaks, in place of the model's
     title = f"Time-of-use hours for {summary['sessions']:,} sessions"
     return Page(title, headline, _sections(results))
 
 
 def _sections(results: Results) -> Iterator[Section]:
+    yield from tariff_feeder.sections(results)
     near = around_peak(results.load, results.load["ev_before_kw"])
     yield Section(
         "tariff",
@@ -43,9 +47,16 @@ def _sections(results: Results) -> Iterator[Section]:
         tariff_chart(results.hours),
         beside={"load": power_chart(near["time"], before_and_after(near), "Time")},
     )
-    yield ties_section(results.ties)
+    is_of_a_run = "base_kw" in results.load
+    if not is_of_a_run:
+        yield ties_section(results.ties)
     text = "Profit is the aggregator's sales less its purchases and wear, before what drivers pay."
-    chart = profit_chart(results.tried, results.ties, results.summary["ties"])
+    summary, marked = results.summary, results.ties
+    if is_of_a_run:
+        text += " The peak is the feeder's, as the search's model of the drivers has it."
+        peaks_kw = [summary["peak_kw_before"], summary["peak_kw"]]
+        marked = marked.assign(**{f"peak_{summary['ties']}_kw": peaks_kw})
+    chart = profit_chart(results.tried, marked, summary["ties"])
     yield Section("profit", "Peak against profit", text, chart)
 
 

@@ -1,10 +1,12 @@
 """The report of `gridlane tariff dynamic`: which tiers flatten the load, and who pays for it?"""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import pandas as pd
 
 from ..results.results import Results
+from . import tariff_feeder
 from .charts import points
 from .page import Fact, Page, Section
 from .site_load import HOUR_TITLE, before_and_after, power_chart, tariff_chart
@@ -25,7 +27,15 @@ def page(results: Results) -> Page:
         if (before := summary[f"{key}_before"])
     ]
     title = f"Three price tiers for {summary['sessions']:,} sessions"
-    return Page(title, headline, sections(results.hours, results.mean_day, results.front))
+    if on_feeder := tariff_feeder.headline(results):
+        # What drivers did, in place of the best that the elasticities allow.
+        headline = [
+            *on_feeder,
+            Fact("Paid by drivers: old tariff", summary["feeder_ev_cost_before"]),
+            Fact("Paid by drivers: designed tariff", summary["feeder_ev_cost"]),
+        ]
+    own = sections(results.hours, results.mean_day, results.front)
+    return Page(title, headline, chain(tariff_feeder.sections(results), own))
 
 
 def sections(hours: pd.DataFrame, day: pd.DataFrame, front: pd.DataFrame) -> Iterator[Section]:

@@ -10,17 +10,22 @@ import pandas as pd
 from ....agents.charging import metrics
 from ....agents.charging.site import Site
 from ....agents.tariffs.capacity import HoursDesign, design_hours
+from ....agents.tariffs.feeder import FeederModel
 from ....agents.tariffs.parking import PARKINGS, draw_parking
 from ....agents.tariffs.search import SEARCHES
 from ....agents.tariffs.station import Operator, Ties
 from ....grids.common.arrays import Floats
 from ....grids.common.errors import InputError, check_number, did_you_mean
 from ....grids.common.progress import Progress
+from ...inputs.align import STEP
 from ...inputs.tariffs import hourly_prices, hours_table, tariff_csv
 from ...results.results import Results
 from ..session_log import MIN_EFFICIENCY, SessionLog, SessionsLike
+from .stored_run import StoredRun
+from .trials import Trials
 
 FULL_ITERATIONS, FEWEST_ITERATIONS = 2000, 20
+RUN_ITERATIONS = 30  # on a feeder, where a descent has done most of the work
 WORK = 8e8  # plugged-in hours times tariffs tried: about a minute
 PAPER_VEHICLES = 200
 MAX_DRAWN = 1_000_000
@@ -36,7 +41,7 @@ def design_capacity_tariff(
     discomfort: float | None = None,
     wear_per_kwh: float = 0.0,
     min_profit: float | None = None,
-    ties: str = "even",
+    ties: str | None = None,
     search: str = "modified-pso",
     iterations: int | None = None,
     population: int = 100,
@@ -51,19 +56,45 @@ def design_capacity_tariff(
 ) -> Results:
     """Rearrange a tariff's hours so that an aggregator's cheapest schedule has the lowest peak.
 
-    Ctrl-C ends the search, and keeps the best so far.
+    For a run's folder the peak is the feeder's, with drivers who take the earliest of equal
+    prices. The tariff is tried back in that run's scenario, and the old one stays if it does
+    better. Ctrl-C ends the search, and keeps the best so far.
 
     Args:
-        sessions: a log, or "workplace" or "residential" for `days` days of `vehicles` arrivals at
-            `chargers` chargers. Those are also judged on a fresh draw.
+        sessions: a log, a run's folder, or "workplace" or "residential" for a drawn station, which
+            is also judged on a fresh draw.
         tariff: gives the price levels, and the number of hours at each.
+        sell_ratio: what energy fed back earns, over its price.
+        efficiency: of charging, and of discharging.
         discomfort: the cost of each percent of a battery that is missing at departure. Unset:
             every target is met, as far as the stay allows.
+        wear_per_kwh: the cost of energy moved in or out of a battery.
         min_profit: a floor on the aggregator's sales less its purchases and wear.
-        ties: how a vehicle uses a run of equal prices: "even" or "earliest".
-        iterations: unset: 2,000, or fewer for a long log.
+        ties: how the aggregator uses a run of equal prices: "even" or "earliest". Unset: "even",
+            or "earliest" for a run.
+        search: "modified-pso", "pso" or "ga".
+        iterations: unset: 2,000, or fewer for a long log or a run.
+        population: tariffs in each iteration.
         hold_out: this last share of a log is kept from the search, to judge the tariff on.
+        vehicles: arrivals a day at a drawn station.
+        chargers: of a drawn station. Unset: one for each vehicle.
+        days: of a drawn station.
+        step_minutes: of a log's schedule.
+        max_kw: the rating of sessions that give none.
+        seed: of the search and the draws. A run's trials keep the run's own.
+        progress: called with the work done and the work in all, of each search and trial.
+
+    Returns:
+        The results, with `tariff.csv` among the files. Those for a run have the tables `feeder`
+        and `feeder_load`, and the summary's keys `feeder_*`.
+
+    Raises:
+        InputError: a file or an argument cannot be used.
     """
+    is_drawn = isinstance(sessions, str) and sessions in PARKINGS
+    run = None if is_drawn else StoredRun.behind(sessions)
+    if ties is None:
+        ties = "earliest" if run else "even"
     for name, value, known in (("search", search, SEARCHES), ("ties", ties, get_args(Ties))):
         if value not in known:
             raise InputError(f"unknown {name} {value!r}. {did_you_mean(value, known)}")
@@ -99,28 +130,41 @@ def design_capacity_tariff(
     else:
         if chargers or days != 1 or vehicles != PAPER_VEHICLES:
             raise InputError("`vehicles`, `chargers` and `days` are for workplace and residential.")
+        read = run.log if run else SessionLog.of
         options = {"keep_idle": True, "whole_hour": True}
-        log = SessionLog.of(
+        log = read(
             sessions, max_kw=max_kw, step_minutes=step_minutes, efficiency=efficiency, **options
         )
         operator = operator_of(log)
         seen, unseen = _split(operator, hold_out)
     if iterations is None:
         hours = seen.sessions.offsets[-1] * (log.step_h if ties == "even" else 1)
-        iterations = int(np.clip(WORK / hours / population, FEWEST_ITERATIONS, FULL_ITERATIONS))
+        most = RUN_ITERATIONS if run else FULL_ITERATIONS
+        iterations = int(np.clip(WORK / hours / population, FEWEST_ITERATIONS, most))
     rule = cast(Ties, ties)
     floor = -np.inf if min_profit is None else min_profit
-    design = design_hours(
-        seen,
-        before,
-        SEARCHES[search],
-        rng,
-        iterations=iterations,
-        population=population,
-        min_profit=floor,
-        ties=rule,
-        progress=progress,
-    )
+
+    def design_on(feeder: FeederModel | None) -> tuple[HoursDesign, bool]:
+        design = design_hours(
+            seen,
+            before,
+            SEARCHES[search],
+            rng,
+            iterations=iterations,
+            population=population,
+            min_profit=floor,
+            ties=rule,
+            feeder=feeder,
+            progress=progress,
+        )
+        return design, design.iterations < iterations
+
+    trials = Trials(run, before, progress, _seen_steps(run, log, unseen)) if run else None
+    design = trials.best_of(design_on) if trials else design_on(None)[0]
+    if trials and trials.peak_kw(before) < trials.peak_kw(design.tariff) < np.inf:
+        old_profit, new_profit = seen.profits(np.array([before, design.tariff]))
+        if old_profit >= min(floor, new_profit):
+            design = replace(design, tariff=before)
 
     summary, tables = _outcome(log, operator, before, design, rule)
     summary |= {"search": search, "iterations": design.iterations}
@@ -131,9 +175,14 @@ def design_capacity_tariff(
         summary["warnings"].append(f"Stopped after {design.iterations} of {iterations} iterations.")
     if design.tried_profit.max() < floor:
         summary["warnings"].append(f"No tariff that was tried gives a profit of {floor:,g}.")
-    summary["notes"] = [*log.notes, *notes, ties_note(tables["ties"], ties)]
+    summary["notes"] = [*log.notes, *notes]
+    if trials:
+        _add_feeder(trials, design, operator, summary, tables)
+    else:
+        summary["notes"].append(ties_note(tables["ties"], ties))
+        tables["tried"] = tried_table(design, operator, rule)
     files = {"tariff.csv": tariff_csv(design.tariff)}
-    inputs = [sessions, tariff]
+    inputs = [sessions, tariff, *(trials.inputs if trials else ())]
     return Results("tariff capacity", summary, tables, seed=seed, files=files, inputs=inputs)
 
 
@@ -173,9 +222,12 @@ def ties_note(ties: pd.DataFrame, rule: str = "even") -> str:
 
 def tried_table(design: HoursDesign, operator: Operator, ties: Ties) -> pd.DataFrame:
     """The front of peak against profit, and a sample of the other tariffs."""
+    return _tried_table(design, operator.outcomes(design.front, ties))
+
+
+def _tried_table(design: HoursDesign, front: Floats) -> pd.DataFrame:
     stride = len(design.tried_peak_kw) // MAX_POINTS + 1
     tried = np.column_stack([design.tried_peak_kw, design.tried_profit])[::stride]
-    front = operator.outcomes(design.front, ties)
     table = pd.DataFrame(np.vstack([front, tried]), columns=["peak_kw", "profit"])
     return table.assign(on_front=table.index < len(front))
 
@@ -202,6 +254,37 @@ def _split(operator: Operator, hold_out: float) -> tuple[Operator, Operator | No
     return replace(operator, sessions=sessions[is_seen]), replace(
         operator, sessions=sessions[~is_seen]
     )
+
+
+def _seen_steps(run: StoredRun, log: SessionLog, unseen: Operator | None) -> int | None:
+    """The run's steps before the first arrival that is held out."""
+    if unseen is None or not len(unseen.sessions):
+        return None
+    hours = unseen.sessions.arrival_step.min() * log.step_h
+    origin = log.timeline.origin if run.times.tz else log.timeline.origin.tz_localize(None)
+    return int((origin + pd.Timedelta(hours=hours) - run.times[0]) // STEP)
+
+
+def _add_feeder(
+    trials: Trials,
+    design: HoursDesign,
+    operator: Operator,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+) -> None:
+    """Give the feeder's peaks in place of the station's, as modelled and as tried."""
+    model = trials.model
+    old_kw, new_kw = model.ev_kw(np.array([trials.before, design.tariff]))
+    load = {"base_kw": model.base_kw, "ev_before_kw": old_kw, "ev_kw": new_kw}
+    tables["load"] = pd.DataFrame({"time": trials.run.times_of(len(new_kw)), **load})
+    front = np.column_stack([model.judge(design.front)[0], operator.profits(design.front)])
+    tables["tried"] = _tried_table(design, front)
+    summary["peak_kw_before"] = (model.base_kw + old_kw).max()
+    summary["peak_kw"] = (model.base_kw + new_kw).max()
+    summary["papr"] = metrics.papr(model.base_kw + new_kw)
+    if np.array_equal(design.tariff, trials.before):
+        summary["warnings"].append("No hours were found that beat the old ones, so those stay.")
+    trials.report(design.tariff, summary, tables)
 
 
 def _outcome(
@@ -240,6 +323,5 @@ def _outcome(
         "load": log.load_table(ev_before_kw=old.net_kw(site.steps), ev_kw=new.net_kw(site.steps)),
         "hours": hours_table(before, design.tariff),
         "ties": ties_table(operator, before, design.tariff),
-        "tried": tried_table(design, operator, ties),
     }
     return summary, tables
