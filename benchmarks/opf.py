@@ -13,7 +13,7 @@ def main():
     runopp = runopp_seconds()
     feeder = Feeder(read_feeder("rbts4"))
     engine, demand = Engine(feeder), Profiles(feeder).from_factors({"all": 0.8})
-    for status, bid_mw, target in (("free", 1.0, 300), ("congested", 9.0, 20)):
+    for status, bid_mw, target in (("free", 1.0, 300), ("congested", 9.0, 60)):
         bids = np.full(8, bid_mw)
         result = engine.solve(demand, bids, 30.0)
         assert result.status == status

@@ -7,8 +7,7 @@ import pandapower as pp
 import pandas as pd
 
 from ..common.errors import InputError
-from .elements import POWER_TABLES, in_service, label, listed, texts
-from .elements import column as column
+from .elements import POWER_TABLES, column, in_service, label, listed, texts
 from .unused import REFUSED, USED_NUMBERS, unused_notes
 
 MAX_BUSES = 50_000

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
+from gridlane.grids import read_feeder
 from gridlane.grids.feeder.balanced.runopp import PandapowerEngine
 from gridlane.grids.feeder.engine import Engine
 from gridlane.grids.feeder.feeder import Feeder
@@ -195,3 +196,14 @@ def test_branches_have_ratings_and_lengths_and_buses_have_places(net):
     np.testing.assert_allclose(branches["rating_ka"], [0.27, 0.54, np.nan])
     np.testing.assert_allclose(branches["length_km"], [0.1, 0.1, np.nan])
     np.testing.assert_allclose(feeder.bus_xy[:2], [[np.nan, np.nan], [7.5, 48]])
+
+
+def test_a_day_on_lv_schutterwald_has_no_failed_step_and_sheds_nothing():
+    feeder = Feeder(read_feeder("lv_schutterwald"))
+    engine, profiles = Engine(feeder), Profiles(feeder)
+    demands = [profiles.from_factors({}, hour) for hour in range(24)]
+    assert engine.broken_alone(demands[19])
+    results = [engine.solve(demand, np.full(8, 0.03), 30.0) for demand in demands]
+    assert {result.status for result in results} <= {"free", "congested"}
+    assert not any(result.shed_mw or result.violations for result in results)
+    assert min(result.point_mw.sum() for result in results) > 0

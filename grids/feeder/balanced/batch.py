@@ -17,10 +17,10 @@ from .loads import Loads, add_at
 from .lu import factor
 from .taps import Taps
 
-LANES = 16  # steps that are solved together
+LANES = 8  # steps that are solved together: more would spill a large net out of the cache
 BLOCK_VALUES = 400_000  # nodes times steps whose demands are held at once
 MAX_ITERATIONS = 40
-LAST_STEP = 1e-7  # pu, as the length of the vector of all nodes' changes
+LAST_STEP_PU = 1e-7
 
 
 class Factors(NamedTuple):
@@ -29,9 +29,10 @@ class Factors(NamedTuple):
     start: Ints
     later: Ints
     lower: Complexes
-    upper: Complexes
+    upper: Complexes  # over its row's diagonal
     inverse: Complexes  # of each diagonal, and 0 at a supply
     unloaded: Complexes  # the voltages with no load
+    offset: Complexes  # the part of a voltage that follows from neither currents nor later nodes
 
 
 class Layout(NamedTuple):
@@ -129,14 +130,11 @@ def _factors(circuit: Circuit, rank: Ints) -> Factors:
     if not factor(pattern, blocks):
         blocks[:] = np.nan  # no step converges, and Newton takes them all
     value = blocks[:, 0] + 1j * blocks[:, 2]
-    return Factors(
-        pattern.start,
-        rank[pattern.later],
-        value[pattern.lower],
-        value[pattern.upper],
-        (value[: circuit.nodes] * ~is_supply)[pattern.order],
-        circuit.unloaded_voltage[pattern.order],
-    )
+    inverse = (value[: circuit.nodes] * ~is_supply)[pattern.order]
+    row, later = np.repeat(np.arange(circuit.nodes), np.diff(pattern.start)), rank[pattern.later]
+    upper, unloaded = value[pattern.upper] * inverse[row], circuit.unloaded_voltage[pattern.order]
+    offset = add_at(unloaded.copy(), row, upper * unloaded[later])
+    return Factors(pattern.start, later, value[pattern.lower], upper, inverse, unloaded, offset)
 
 
 @jit(error_model="numpy")
@@ -165,6 +163,8 @@ def _steps(
         converged = _iterate(lu, at, power, change, voltage, x)
         _read(at, power, change, voltage, x, rows + first, flows)
         for lane in range(width):
+            # A NaN can slip past the search for the largest move.
+            converged[lane] &= math.isfinite(flows.import_mw[rows[lane] + first])
             flows.converged[rows[lane] + first] = converged[lane]
             if converged[lane]:
                 for k, node in enumerate(at.controlled):
@@ -179,7 +179,10 @@ def _iterate(
     """A lane stops when it has converged, so that no step depends on those beside it."""
     nodes, _, width = voltage.shape
     goes_on, moved = np.ones(width), np.empty(width)
-    x[:] = 0.0
+    real, imag = np.empty(width), np.empty(width)
+    for i in range(nodes):
+        for lane in range(width):
+            _inject(power, voltage[i, 0, lane], voltage[i, 1, lane], x, i, lane)
     for _ in range(MAX_ITERATIONS):
         # A tap that has moved acts as a current, so the factors stay as they are.
         for k, row in enumerate(at.tap_row):
@@ -189,42 +192,44 @@ def _iterate(
                 x[row, 0, lane] -= more.real
                 x[row, 1, lane] -= more.imag
         for i in range(nodes):
-            for lane in range(width):
-                e, f = voltage[i, 0, lane], voltage[i, 1, lane]
-                p, q = power[i, 0, lane], power[i, 1, lane]
-                per_square = 1 / (e * e + f * f)
-                x[i, 0, lane] -= (p * e + q * f) * per_square
-                x[i, 1, lane] -= (p * f - q * e) * per_square
             for k in range(lu.start[i], lu.start[i + 1]):
-                _subtract(x, lu.later[k], lu.lower[k], i)
+                g, b, j = lu.lower[k].real, lu.lower[k].imag, lu.later[k]
+                for lane in range(width):
+                    e, f = x[i, 0, lane], x[i, 1, lane]
+                    x[j, 0, lane] -= g * e - b * f
+                    x[j, 1, lane] -= g * f + b * e
         moved[:] = 0.0
         for i in range(nodes - 1, -1, -1):
-            for k in range(lu.start[i], lu.start[i + 1]):
-                _subtract(x, i, lu.upper[k], lu.later[k])
-            g, b, unloaded = lu.inverse[i].real, lu.inverse[i].imag, lu.unloaded[i]
+            g, b, offset = lu.inverse[i].real, lu.inverse[i].imag, lu.offset[i]
             for lane in range(width):
-                real, imag = x[i, 0, lane], x[i, 1, lane]
-                real, imag = g * real - b * imag, g * imag + b * real
-                x[i, 0, lane], x[i, 1, lane] = real, imag
-                real = (unloaded.real + real - voltage[i, 0, lane]) * goes_on[lane]
-                imag = (unloaded.imag + imag - voltage[i, 1, lane]) * goes_on[lane]
-                voltage[i, 0, lane] += real
-                voltage[i, 1, lane] += imag
-                moved[lane] += real * real + imag * imag
+                real[lane] = offset.real + g * x[i, 0, lane] - b * x[i, 1, lane]
+                imag[lane] = offset.imag + g * x[i, 1, lane] + b * x[i, 0, lane]
+            for k in range(lu.start[i], lu.start[i + 1]):
+                g, b, j = lu.upper[k].real, lu.upper[k].imag, lu.later[k]
+                for lane in range(width):
+                    real[lane] -= g * voltage[j, 0, lane] - b * voltage[j, 1, lane]
+                    imag[lane] -= g * voltage[j, 1, lane] + b * voltage[j, 0, lane]
+            for lane in range(width):
+                e = (real[lane] - voltage[i, 0, lane]) * goes_on[lane]
+                f = (imag[lane] - voltage[i, 1, lane]) * goes_on[lane]
+                voltage[i, 0, lane] += e
+                voltage[i, 1, lane] += f
+                moved[lane] = moved[lane] if moved[lane] > e * e + f * f else e * e + f * f
+            for lane in range(width):
+                _inject(power, voltage[i, 0, lane], voltage[i, 1, lane], x, i, lane)
         for lane in range(width):
-            goes_on[lane] = not moved[lane] < LAST_STEP**2
+            goes_on[lane] = not moved[lane] < LAST_STEP_PU**2
         if not goes_on.any():
             break
-        x[:] = 0.0
     return np.asarray(goes_on == 0)
 
 
-@jit(inline="always")
-def _subtract(x: Floats, target: int, factor: complex, source: int) -> None:
-    for lane in range(x.shape[2]):
-        real, imag = x[source, 0, lane], x[source, 1, lane]
-        x[target, 0, lane] -= factor.real * real - factor.imag * imag
-        x[target, 1, lane] -= factor.real * imag + factor.imag * real
+@jit(inline="always", error_model="numpy")
+def _inject(power: Floats, e: float, f: float, x: Floats, i: int, lane: int) -> None:
+    """Set the current that a node is given at the voltage e + jf."""
+    p, q, per_square = power[i, 0, lane], power[i, 1, lane], -1 / (e * e + f * f)
+    x[i, 0, lane] = (p * e + q * f) * per_square
+    x[i, 1, lane] = (p * f - q * e) * per_square
 
 
 @jit(error_model="numpy")

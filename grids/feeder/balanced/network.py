@@ -83,8 +83,7 @@ class BalancedNetwork(Network[BalancedFlow]):
             return self._flow(step, setting, near.matrices, start)
         if not len(self.taps):
             return self._flow(step, setting, self._saved, start)
-        position, start = self._settled(self.loads.node_mva(step, setting), start)
-        return self._flow(step, setting, self._matrices(position), start)
+        return self._settled(step, setting, start)
 
     def flows(self, demands: Sequence[Demand], point_mw: Floats) -> Flows:
         """By a fixed point on many steps at once, and by Newton for what that leaves."""
@@ -150,17 +149,19 @@ class BalancedNetwork(Network[BalancedFlow]):
     def _batch(self) -> Batch:
         return Batch(self.circuit, self.loads, self.taps)
 
-    def _settled(self, node_mva: Complexes, start: Complexes) -> tuple[Floats, Complexes]:
-        """Where the taps come to rest, and voltages to start from there."""
+    def _settled(self, step: Step, setting: Floats, start: Complexes) -> BalancedFlow:
+        """The flow with the taps where they come to rest."""
+        node_mva = self.loads.node_mva(step, setting)
         voltage, factors = start.copy(), np.empty((self.circuit.equations.pattern.blocks, 4))
+        converged = False
 
         def controlled_pu(_: Ints, position: Floats) -> Floats:
-            if not newton(self.taps.equations(position[0]), node_mva, voltage, factors):
-                voltage[:] = start
-                return position * np.nan
-            return np.abs(voltage[None, self.taps.node])
+            nonlocal converged
+            converged = newton(self.taps.equations(position[0]), node_mva, voltage, factors)
+            return np.abs(voltage[None, self.taps.node]) if converged else position * np.nan
 
-        return self.taps.settle(1, controlled_pu)[0], voltage
+        matrices = self._matrices(self.taps.settle(1, controlled_pu)[0])
+        return _solved(step, setting, matrices, node_mva, voltage, factors, converged)
 
     def _matrices(self, position: Floats) -> Matrices:
         if (key := position.tobytes()) not in self._known:
@@ -184,13 +185,7 @@ class BalancedNetwork(Network[BalancedFlow]):
         equations, node_mva = matrices.equations, self.loads.node_mva(step, setting)
         voltage, factors = start.copy(), np.empty((equations.pattern.blocks, 4))
         converged = newton(equations, node_mva, voltage, factors)
-        values = slopes.values(matrices.meter, voltage, node_mva)
-        linearised = slopes.Linearised(
-            voltage, equations.pattern, factors, equations.is_supply, equations.holds_voltage
-        )
-        return BalancedFlow(
-            step.demand, setting, converged, values, voltage, step, node_mva, matrices, linearised
-        )
+        return _solved(step, setting, matrices, node_mva, voltage, factors, converged)
 
     def _bus_mva(self, flow: BalancedFlow) -> Complexes:
         """With what shunts consume, and the reactive power of generators that hold a voltage."""
@@ -202,3 +197,21 @@ class BalancedNetwork(Network[BalancedFlow]):
             given_mva = voltage[at] * np.conj(flow.matrices.admittance @ voltage)[at]
             bus_mva[self._rows.node_bus[at]] -= 1j * (given_mva + flow.node_mva[at]).imag
         return bus_mva
+
+
+def _solved(
+    step: Step,
+    setting: Floats,
+    matrices: Matrices,
+    node_mva: Complexes,
+    voltage: Complexes,
+    factors: Floats,
+    converged: bool,
+) -> BalancedFlow:
+    equations, values = matrices.equations, slopes.values(matrices.meter, voltage, node_mva)
+    linearised = slopes.Linearised(
+        voltage, equations.pattern, factors, equations.is_supply, equations.holds_voltage
+    )
+    return BalancedFlow(
+        step.demand, setting, converged, values, voltage, step, node_mva, matrices, linearised
+    )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from ...common.arrays import Bools, Ints
 from ..limits import Bounds, Limits
@@ -59,17 +60,18 @@ class Rows:
         return np.array([a, b])[:, (a != b) & (low[a] == low[b]) & (high[a] == high[b])]
 
     def _alike_loadings(self) -> Ints:
-        """The ends of a branch, and those of the only two branches at a node if rated the same."""
+        """The ends of a branch; and a branch and the one that feeds it, if rated the same."""
         circuit, half = self._circuit, len(self._circuit.end_node) // 2
         row = np.full(2 * half, -1)
         row[self._ends] = np.arange(len(self._ends))
         row[half:] = np.where(row[half:] < 0, row[:half], row[half:])
-        order = np.argsort(circuit.end_node, kind="stable")
-        node, rating = circuit.end_node[order], circuit.end_rating_mva[order]
-        is_joint = (node[:-1] == node[1:]) & (np.bincount(node)[node[1:]] == 2)
-        is_joint &= rating[:-1] == rating[1:]
-        joints = np.array([row[order[:-1]], row[order[1:]]])[:, is_joint]
-        pairs = np.hstack([row.reshape(2, -1), joints])
+        graph, node, rating = abs(circuit.admittance), circuit.end_node, circuit.end_rating_mva
+        depth = dijkstra(graph, False, circuit.supplies, unweighted=True, min_only=True)[node]
+        far_depth = np.roll(depth, half)
+        feeding = np.full(circuit.nodes, -1)  # by node: the end through which it is fed
+        feeding[node[depth > far_depth]] = np.flatnonzero(depth > far_depth)
+        is_fed = (depth < far_depth) & (feeding[node] >= 0) & (rating[feeding[node]] == rating)
+        pairs = np.hstack([row.reshape(2, -1), np.array([row, row[feeding[node]]])[:, is_fed]])
         return np.asarray(pairs[:, (pairs[0] != pairs[1]) & (pairs.min(axis=0) >= 0)])
 
 

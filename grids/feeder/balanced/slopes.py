@@ -163,8 +163,8 @@ def _adjoint(at: Linearised, x: Floats) -> None:
 
 @jit
 def _gather(x: Floats, node: Ints, effect_mva: Complexes, result: Floats) -> None:
-    for lane in range(len(result)):
-        for k, i in enumerate(node):
-            if i >= 0:
-                effect = effect_mva[k]
-                result[lane, k] = -x[i, 0, lane] * effect.real - x[i, 1, lane] * effect.imag
+    for k, i in enumerate(node):
+        if i >= 0:
+            mw, mvar = effect_mva[k].real, effect_mva[k].imag
+            for lane in range(len(result)):
+                result[lane, k] = -x[i, 0, lane] * mw - x[i, 1, lane] * mvar
