@@ -11,6 +11,7 @@ from .herd import Herd
 from .search import descend, staircases, swaps
 
 BUSY_HOURS = 8  # of the general load, which never get the lowest price
+TOP_HOURS = 4  # the busiest, at whose start the price never falls
 FEWEST_HOURS = 4  # of each of three tiers
 _FLATNESS = 1e-3  # weight of the load's root mean square, which tells equal peaks apart
 _DESCENTS = 3
@@ -40,32 +41,34 @@ class FeederModel:
     def judge(self, tariffs: Floats) -> tuple[Floats, Floats]:
         """For each row of 24 prices: the peak in kW, and a score of which the lowest is best.
 
-        A small fleet hardly moves the peak, so the peak alone would let a cheap hour stand right
-        beside it. The score therefore also counts the busy hours that have the lowest price.
+        A small fleet hardly moves the peak, so the peak alone would let a herd start right beside
+        it, which a larger fleet would make the new peak. The score therefore also counts the busy
+        hours that have the lowest price, and the falls of the price in the busiest.
         """
         load_kw = (self.base_kw + self.ev_kw(tariffs))[:, : self.seen_steps]
         peak_kw = load_kw.max(axis=1)
         is_cheapest = tariffs == tariffs.min(axis=1, keepdims=True)
-        unavoidable = np.maximum(is_cheapest.sum(axis=1) - (~self._is_busy).sum(), 0)
-        misplaced = (is_cheapest & self._is_busy).sum(axis=1) - unavoidable
+        is_busy, falls = self._busiest(BUSY_HOURS), tariffs < np.roll(tariffs, 1, axis=1)
+        unavoidable = np.maximum(is_cheapest.sum(axis=1) - (~is_busy).sum(), 0)
+        misplaced = (is_cheapest & is_busy).sum(axis=1) - unavoidable
+        misplaced += (falls & self._busiest(TOP_HOURS)).sum(axis=1)
         flatness_kw = _FLATNESS * np.sqrt((load_kw**2).mean(axis=1))
         return peak_kw, peak_kw + flatness_kw + misplaced * self._most_kw
 
     @property
     def worst_score(self) -> float:
         """More than any tariff's score."""
-        return (BUSY_HOURS + 2) * self._most_kw
+        return (BUSY_HOURS + TOP_HOURS + 2) * self._most_kw
 
     @cached_property
     def _most_kw(self) -> float:
         """More than any load: all the energy in one step."""
         return float(np.abs(self.base_kw).max() + self.herd.load_kw(np.zeros(24)).sum())
 
-    @cached_property
-    def _is_busy(self) -> Bools:
+    def _busiest(self, hours: int) -> Bools:
         hourly_kw = np.full(24, -np.inf)
         np.maximum.at(hourly_kw, self.herd.hour[: len(self.base_kw)], self.base_kw)
-        return np.asarray(hourly_kw > np.sort(hourly_kw)[-BUSY_HOURS - 1])
+        return np.asarray(hourly_kw > np.sort(hourly_kw)[-hours - 1])
 
 
 def design_tiers(feeder: FeederModel, stopped: Callable[[], bool]) -> Ints:

@@ -66,3 +66,12 @@ def test_both_designs_send_the_herd_to_the_night(rng, vehicles, least_kw):
 def test_steps_that_are_held_out_do_not_count():
     feeder, _ = evening_feeder(70)
     assert replace(feeder, seen_steps=68).judge(PGE[np.newaxis])[0] == 800
+
+
+def test_the_price_may_not_fall_beside_the_peak():
+    feeder, _ = evening_feeder(1)
+    feeder = replace(feeder, base_kw=feeder.base_kw - 50 * np.abs(HOUR - 18))
+    falling = np.where(np.arange(24) == 19, 226.0, PGE)
+    peaks_kw, scores = feeder.judge(np.array([PGE, falling]))
+    assert peaks_kw[0] == peaks_kw[1]
+    assert scores[0] < scores[1]
