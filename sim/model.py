@@ -104,7 +104,11 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
             self.close()
 
     def results(self) -> Results:
-        """The results of the steps that have run, the warm-up left out."""
+        """The results of the steps that have run, the warm-up left out.
+
+        Returns:
+            What `run` gives, up to the present step.
+        """
         tables, summary = self.recorder.tables(), Summary(self.world, self._seed_of_run)
         summary.add(tables)
         return summary.results(tables, self.recorder)
@@ -113,6 +117,9 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
         """Run the remaining steps, pausing at each choice of a station. `send` the answer.
 
         `step()` is called once the choices of a step are made, so a subclass's own runs too.
+
+        Yields:
+            Each choice, with its `vehicle`, `request` and `board`. It takes a station's index.
         """
         while self.running:
             yield from self._cycle.move(self.now)

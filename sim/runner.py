@@ -20,10 +20,21 @@ def run(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Results:
-    """Co-simulate a scenario, or the reference case.
+    """Co-simulate a scenario.
 
-    With `out`, each day's tables go to that result folder as the day ends, so that memory does
-    not grow with the days. `progress` is called with the steps done and the steps in all.
+    Args:
+        scenario: The settings, or their file. None is the reference case.
+        out: A result folder. Each day's tables go there as the day ends, so that memory does not
+            grow with the days.
+        format: Of the tables in it: "parquet" or "csv".
+        force: Whether to replace earlier results there.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The summary and the tables.
+
+    Raises:
+        InputError: If a setting, a file or `out` cannot be used.
     """
     model = CoSimulation(scenario)
     if out is None:

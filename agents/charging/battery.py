@@ -41,7 +41,15 @@ def taper_kw(max_kw: Floats, soc: Floats, taper_soc: float) -> Floats:
 
 
 def usable_kw(sessions: Sessions, site: Site) -> Floats:
-    """The most that each vehicle can use in step 0, given its charger, its stay and its target."""
+    """The most that each vehicle can use in step 0, given its charger, its stay and its target.
+
+    Args:
+        sessions: The vehicles that are plugged in, as `Strategy.decide` gets them.
+        site: Gives the step's length and the efficiency.
+
+    Returns:
+        The mean grid-side kW of each.
+    """
     return needs(sessions, site)[0]
 
 

@@ -20,7 +20,17 @@ class InfeasibleError(InputError):
 
 
 def check_schedule(schedule: Schedule, site: Site, *, heeds_limit: bool = True) -> None:
-    """Raise an InfeasibleError that names the first session or step to break a limit."""
+    """Check a schedule against its chargers, its batteries and its site.
+
+    Args:
+        schedule: The powers, with their sessions.
+        site: Where they are drawn.
+        heeds_limit: Whether the site's limits are checked too.
+
+    Raises:
+        InfeasibleError: Names the first session or step to break a limit.
+        InputError: If a stay lies outside the site's steps.
+    """
     sessions = schedule.sessions
     slots = int(sessions.offsets[-1])
     if not np.shape(schedule.charge_kw) == np.shape(schedule.discharge_kw) == (slots,):

@@ -22,10 +22,19 @@ SHORTFALL_KWH = 1e-4
 def check_strategy(
     strategy: Strategy | type[Strategy] | str, *, serves_all: bool = True, cases: int = 8
 ) -> None:
-    """Run a strategy on seeded random sites, and raise an InputError at its first fault.
+    """Run a strategy on seeded random sites, and raise at its first fault.
 
     It must keep every limit, leave its arguments as they are, and give the same schedule for the
-    same seed. With `serves_all`, it must also deliver all that a stay allows when no limit binds.
+    same seed.
+
+    Args:
+        strategy: An instance, its class, or a name that `make_strategy` takes.
+        serves_all: Whether it must also deliver all that a stay allows when no limit binds.
+        cases: How many sites to try.
+
+    Raises:
+        InfeasibleError: If it breaks a limit, or leaves energy unserved.
+        InputError: If it changes its arguments, or two runs with one seed differ.
     """
     if isinstance(strategy, str):
         strategy = make_strategy(strategy)

@@ -28,6 +28,21 @@ def schedule_sessions(
 
     A Planner plans once, and knows all arrivals, unless it is `receding`. Every other strategy
     decides step by step, and sees only the vehicles that have arrived.
+
+    Args:
+        strategy: What decides.
+        sessions: The stays.
+        site: The prices, other load and limits over them.
+        rng: For the strategy's random draws.
+        receding: Whether a Planner plans again at each step, for the vehicles that are there.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The power in each step of each stay.
+
+    Raises:
+        InfeasibleError: If the strategy breaks a limit.
+        InputError: If a stay lies outside the site's steps.
     """
     check_covered(sessions, site)
     if isinstance(strategy, Planner) and not receding:

@@ -16,20 +16,33 @@ class Sessions:
 
     Times count steps and may hold fractions: a vehicle that is plugged in for a third of a step
     can draw a third of `max_kw`, as a mean over that step. Powers are at the grid side, and
-    energies are in the battery.
+    energies are in the battery. A slot is one step of one stay.
+
+    Attributes:
+        arrival_step: When it plugs in.
+        departure_step: When it leaves.
+        energy_kwh: The net gain that it wants by then.
+        max_kw: The most that it can draw.
+        discharge_kw: The most that it can give back.
+        capacity_kwh: The most that the battery may hold.
+        initial_kwh: What it holds on arrival.
+        min_kwh: The least that it may hold.
+        priority: A higher one is served first.
+        station: The index of the place where it is plugged in.
+        id: Stays the same from one step to the next.
     """
 
     arrival_step: Floats
     departure_step: Floats
-    energy_kwh: Floats  # net gain wanted by departure
+    energy_kwh: Floats
     max_kw: Floats
     discharge_kw: Floats
-    capacity_kwh: Floats  # the most that the battery may hold
+    capacity_kwh: Floats
     initial_kwh: Floats
     min_kwh: Floats
-    priority: Floats  # higher is served first
+    priority: Floats
     station: Ints
-    id: Ints  # stays the same from one step to the next
+    id: Ints
 
     @classmethod
     def of(
@@ -46,7 +59,26 @@ class Sessions:
         priority: ArrayLike = 0.0,
         station: ArrayLike = 0,
     ) -> Self:
-        """Sessions from lists or scalars. With no capacity, a battery is full at its target."""
+        """Sessions from lists, or from scalars that hold for all.
+
+        Args:
+            arrival_step: When each plugs in. Its length is the number of sessions.
+            departure_step: When it leaves.
+            energy_kwh: The net gain that it wants by then.
+            max_kw: The most that it can draw.
+            discharge_kw: The most that it can give back.
+            capacity_kwh: The most that the battery may hold. With None, it is full at its target.
+            initial_kwh: What it holds on arrival.
+            min_kwh: The least that it may hold.
+            priority: A higher one is served first.
+            station: The index of the place where it is plugged in.
+
+        Returns:
+            The sessions, with ids from 0.
+
+        Raises:
+            ValueError: If the lists differ in length.
+        """
         count = np.size(arrival_step)
 
         def column(values: ArrayLike) -> Floats:
@@ -75,7 +107,14 @@ class Sessions:
         return type(self)(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
 
     def total(self, by_slot: Floats) -> Floats:
-        """The sum over each session's slots."""
+        """The sum over each session's slots.
+
+        Args:
+            by_slot: A value for each slot, such as a schedule's `charge_kw`.
+
+        Returns:
+            A sum for each session.
+        """
         return np.bincount(self.slot_session, by_slot, len(self)).astype(np.float64, copy=False)
 
     @cached_property
@@ -114,14 +153,28 @@ class Sessions:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Mean grid-side power in each slot of `sessions`, so memory follows plugged-in steps."""
+    """Mean grid-side power in each slot of `sessions`, so memory follows plugged-in steps.
+
+    Attributes:
+        sessions: The stays. Their `slot_session` and `slot_step` say what each slot is.
+        charge_kw: By slot, what is drawn.
+        discharge_kw: By slot, what is given back, as 0 or more.
+        lower_bound: On the objective, where the strategy proves one.
+    """
 
     sessions: Sessions
     charge_kw: Floats
     discharge_kw: Floats
-    lower_bound: float | None = None  # on the objective, where the strategy proves one
+    lower_bound: float | None = None
 
     def net_kw(self, steps: int) -> Floats:
-        """The fleet's charging less its discharging, by step."""
+        """The fleet's charging less its discharging.
+
+        Args:
+            steps: How many the site has.
+
+        Returns:
+            The power by step.
+        """
         net_kw = self.charge_kw - self.discharge_kw
         return np.bincount(self.sessions.slot_step, net_kw, steps).astype(np.float64)

@@ -11,10 +11,17 @@ ROUNDING_KW = 1e-9
 def serve_in_order(
     wanted_kw: Floats, rank: ArrayLike, room_kw: float, *, on_off: bool = False
 ) -> Floats:
-    """Give each vehicle what it wants, lowest `rank` first, until `room_kw` is used up.
+    """Give each vehicle what it wants, in turn, until the room is used up.
 
-    With `on_off`, a vehicle gets all that it wants or nothing, and one that does not fit is passed
-    over. Equal ranks are served in the order of the array.
+    Args:
+        wanted_kw: By vehicle.
+        rank: The lowest is served first, and equal ones in the order of the array.
+        room_kw: What there is for all.
+        on_off: Whether a vehicle gets all that it wants or nothing. One that does not fit is then
+            passed over.
+
+    Returns:
+        The kW of each vehicle.
     """
     if wanted_kw.sum() <= room_kw:
         return wanted_kw

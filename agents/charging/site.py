@@ -16,21 +16,36 @@ class Site:
     """Prices, other load and limits by step, and the terms of the site's bill.
 
     The arrays by step are equally long, and cover every stay.
+
+    Attributes:
+        price_per_mwh: By step, for buying.
+        base_kw: By step, the other load.
+        limit_kw: By step, on the base load and the vehicles together.
+        export_limit_kw: By step, on what they feed back together.
+        plan_kw: By step, the coordinated day-ahead plan, base load included.
+        step_h: The length of a step.
+        efficiency: Of charging, and of discharging.
+        sell_ratio: The selling price over the buying price.
+        wear_per_kwh: On energy moved in or out.
+        demand_charge_per_kw: Charged once, on the peak.
+        billed_peak_kw: Paid for in any case: the past peak, or the contract's floor.
+        hour: Of step 0, counted from a midnight.
+        day_ahead_per_mwh: By quarter hour from that midnight, for 36 h or more.
     """
 
     price_per_mwh: Floats
     base_kw: Floats
-    limit_kw: Floats  # on the base load and the vehicles together
+    limit_kw: Floats
     export_limit_kw: Floats
-    plan_kw: Floats | None = None  # the coordinated day-ahead plan, base load included
+    plan_kw: Floats | None = None
     step_h: float = 0.25
-    efficiency: float = 1.0  # each way
-    sell_ratio: float = 1.0  # selling price over buying price
-    wear_per_kwh: float = 0.0  # on energy moved in or out
-    demand_charge_per_kw: float = 0.0  # charged once
-    billed_peak_kw: float = 0.0  # paid for in any case: the past peak, or the contract's floor
-    hour: float = 0.0  # of step 0, counted from a midnight
-    day_ahead_per_mwh: Floats | None = None  # by quarter hour from that midnight, for 36 h or more
+    efficiency: float = 1.0
+    sell_ratio: float = 1.0
+    wear_per_kwh: float = 0.0
+    demand_charge_per_kw: float = 0.0
+    billed_peak_kw: float = 0.0
+    hour: float = 0.0
+    day_ahead_per_mwh: Floats | None = None
 
     @classmethod
     def of(
@@ -42,7 +57,21 @@ class Site:
         export_limit_kw: ArrayLike = np.inf,
         **terms: float,
     ) -> Self:
-        """A site from lists or scalars. `terms` are the fields that hold one number."""
+        """A site from lists by step, or from scalars that hold at every step.
+
+        Args:
+            price_per_mwh: For buying. Its length is the number of steps.
+            base_kw: The other load.
+            limit_kw: On the base load and the vehicles together.
+            export_limit_kw: On what they feed back together.
+            **terms: The fields that hold one number, such as `efficiency`.
+
+        Returns:
+            The site, with no day-ahead plan.
+
+        Raises:
+            ValueError: If the lists differ in length.
+        """
         price = np.array(price_per_mwh, dtype=np.float64)
         base, limit, export = (
             np.full(len(price), values, dtype=np.float64)
@@ -52,6 +81,7 @@ class Site:
 
     @property
     def steps(self) -> int:
+        """How many steps it covers."""
         return len(self.price_per_mwh)
 
     @property
@@ -60,7 +90,14 @@ class Site:
         return max(float(self.limit_kw[0] - self.base_kw[0]), 0.0)
 
     def coarser(self, parts: int) -> Self:
-        """The same site in steps `parts` times as long, each with the means of its parts."""
+        """The same site in longer steps, each with the means of its parts.
+
+        Args:
+            parts: How many of the present steps make one.
+
+        Returns:
+            A new site, with no day-ahead plan.
+        """
         starts = np.arange(0, self.steps, parts)
 
         def mean(values: Floats) -> Floats:
@@ -77,7 +114,15 @@ class Site:
         )
 
     def window(self, start: int, stop: int) -> Self:
-        """The same site, with step `start` as its step 0."""
+        """The same site over some of its steps.
+
+        Args:
+            start: The step that becomes step 0.
+            stop: The first step that is left out.
+
+        Returns:
+            A new site, whose arrays are views of this one's.
+        """
         return replace(
             self,
             price_per_mwh=self.price_per_mwh[start:stop],

@@ -11,21 +11,34 @@ from .site import Site
 
 
 class Strategy(ABC):
-    """Decides, step by step, what the vehicles at one site draw. Subclass it and write `decide`."""
+    """Decides, step by step, what the vehicles at one site draw. Subclass it and write `decide`.
+
+    Attributes:
+        heeds_limit: Whether it keeps the site's limits, and so is checked against them.
+        follows_price: Whether the day-ahead stage should forecast it in the cheapest hours.
+        spreads_out: Whether that stage should forecast it over the whole stay, not from its start.
+        each_alone: Whether, with no limit, a vehicle's power depends on no other vehicle. Customers
+            can then share a call.
+    """
 
     heeds_limit: ClassVar[bool] = True
-    follows_price: ClassVar[bool] = False  # tells the day-ahead stage how to forecast it
-    spreads_out: ClassVar[bool] = False  # likewise: over the whole stay, not from its start
-    # With no limit, a vehicle's power depends on no other vehicle, so customers can share a call.
+    follows_price: ClassVar[bool] = False
+    spreads_out: ClassVar[bool] = False
     each_alone: ClassVar[bool] = False
 
     @abstractmethod
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
-        """Each session's mean grid-side kW in this step; a negative value discharges.
+        """Set the powers of this step, which is step 0.
 
-        Step 0 is now. `sessions` holds the vehicles that are plugged in during this step and want
-        energy or may discharge, as they stand: `arrival_step` lies in [0, 1), `initial_kwh` is what
-        the battery holds now, and `energy_kwh` is what it still wants.
+        Args:
+            sessions: The vehicles that are plugged in during this step and want energy or may
+                discharge, as they stand: `arrival_step` lies in [0, 1), `initial_kwh` is what the
+                battery holds now, and `energy_kwh` is what it still wants.
+            site: The prices, other load and limits from now on.
+            rng: The source of any randomness.
+
+        Returns:
+            Each session's mean grid-side kW in this step. A negative value discharges.
         """
 
 
@@ -36,9 +49,27 @@ class Planner(Strategy):
 
     @abstractmethod
     def plan(self, sessions: Sessions, site: Site) -> Schedule:
-        """The schedule for all of `sessions`, with full knowledge of them."""
+        """Schedule whole stays, with full knowledge of them.
+
+        Args:
+            sessions: The stays.
+            site: The prices, other load and limits over them.
+
+        Returns:
+            The schedule for all of `sessions`.
+        """
 
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:
+        """Plan for the vehicles that are there, and take the first step of that plan.
+
+        Args:
+            sessions: The vehicles that are plugged in, as they stand.
+            site: The prices, other load and limits from now on.
+            rng: Not used.
+
+        Returns:
+            Each session's mean grid-side kW in this step. A negative value discharges.
+        """
         schedule = self.plan(sessions, site)
         now = sessions.offsets[:-1]
         return schedule.charge_kw[now] - schedule.discharge_kw[now]

@@ -24,24 +24,49 @@ _ROWS = 10
 
 @dataclass(slots=True)
 class StationBoard:
-    """What the stations post."""
+    """What the stations post.
 
-    price_per_mwh: Floats  # [station, steps from now]; the last value holds beyond
-    wait_h: Floats  # for a fast charger, by station
+    Attributes:
+        price_per_mwh: By station and by steps from now. The last value holds beyond.
+        wait_h: For a fast charger, by station.
+        open: By station, whether it is in service.
+        mean_price_per_mwh: The day's. It values the energy in a battery.
+        time_value_per_h: What an hour of detour or wait costs.
+        hour: Of the local day.
+        fast_chargers: By station. None on a board that shows no visits.
+        visits: A row for each vehicle that holds a fast charger, waits for one or is on its way to
+            one: the station, the steps until it arrives (0 or less in the queue, and minus infinity
+            once it has its charger), and its hours to go.
+        recent_per_h: How often each station has been chosen of late.
+    """
+
+    price_per_mwh: Floats
+    wait_h: Floats
     open: Bools
-    mean_price_per_mwh: float  # the day's; it values the energy in a battery
+    mean_price_per_mwh: float
     time_value_per_h: float
-    hour: float = 12.0  # of the local day
-    fast_chargers: Ints | None = None  # by station; None on a board that shows no visits
-    # A row for each vehicle that holds a fast charger, waits for one or is on its way to one: the
-    # station, the steps until it arrives (0 or less in the queue, or HOLDS), and its hours to go.
+    hour: float = 12.0
+    fast_chargers: Ints | None = None
     visits: Floats = field(default_factory=lambda: np.zeros((0, 3)))
-    recent_per_h: Floats | None = None  # how often each station has been chosen of late
+    recent_per_h: Floats | None = None
 
 
 @dataclass(slots=True)
 class ChargeRequest:
-    """A trip that needs a charge. It ends where it starts if the vehicle goes there and back."""
+    """A trip that needs a charge. It ends where it starts if the vehicle goes there and back.
+
+    Attributes:
+        roads: The network that it drives on.
+        origin: The index of the node where it is.
+        destination: The index of the node where the trip ends.
+        battery_kwh: What the battery holds now.
+        min_kwh: The least that it may hold.
+        target_kwh: What a stop charges to, unless the rest of the trip needs more.
+        kwh_per_km: Its consumption.
+        fast_kw: The power at which it would charge.
+        long_distance: Whether it is a long-distance vehicle.
+        max_kwh: The most that the battery may hold.
+    """
 
     roads: "Roads"
     origin: int
@@ -52,29 +77,56 @@ class ChargeRequest:
     kwh_per_km: float
     fast_kw: float
     long_distance: bool
-    max_kwh: float = math.inf  # the most that the battery may hold
+    max_kwh: float = math.inf
 
 
 class StationOptions(NamedTuple):
-    """The trip through each station, by the fastest routes. Zero where no road leads there."""
+    """The trip through each station, by the fastest routes. Zero where no road leads there.
 
-    reachable: Bools  # the stations to choose from; never all False
+    Attributes:
+        reachable: The stations to choose from. Never all False.
+        reach_km: The distance to the station.
+        reach_h: The time of that drive.
+        detour_km: The distance beyond that of the direct trip.
+        detour_h: The time beyond it.
+        wait_h: The posted wait for a fast charger.
+        charge_kwh: What it would charge there.
+        price_per_mwh: The mean over the steps in which it would charge.
+        money: What it would pay.
+        total_cost: `stop_cost`, and the battery energy used up at the mean price.
+    """
+
+    reachable: Bools
     reach_km: Floats
     reach_h: Floats
     detour_km: Floats
     detour_h: Floats
     wait_h: Floats
     charge_kwh: Floats
-    price_per_mwh: Floats  # mean over the steps in which it would charge
+    price_per_mwh: Floats
     money: Floats
-    total_cost: Floats  # `stop_cost`, and the battery energy used up at the mean price
+    total_cost: Floats
 
     def stop_cost(self, board: StationBoard) -> Floats:
-        """The money, and the time of the detour and the wait."""
+        """The money, and the time of the detour and the wait.
+
+        Args:
+            board: The one that these options were worked out from.
+
+        Returns:
+            The cost, by station.
+        """
         return self.money + board.time_value_per_h * (self.detour_h + self.wait_h)
 
     def lowest(self, score: Floats) -> int:
-        """The reachable station with the lowest score."""
+        """The reachable station with the lowest score.
+
+        Args:
+            score: By station.
+
+        Returns:
+            Its index.
+        """
         return int(np.where(self.reachable, score, np.inf).argmin())
 
 
@@ -120,6 +172,13 @@ def station_options(request: ChargeRequest, board: StationBoard) -> StationOptio
     The reachable stations are the open ones that the vehicle gets to above its minimum and from
     which it can finish the trip. Failing that, those that bring it nearer, for another stop; then
     any that it gets to; then the nearest open one; then the nearest.
+
+    Args:
+        request: The trip and the battery.
+        board: What the stations post.
+
+    Returns:
+        Arrays by station.
     """
     roads = request.roads
     table = np.empty((_ROWS, len(roads.station_node)))

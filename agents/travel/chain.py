@@ -26,19 +26,38 @@ _SHAPES = {"shares": (QUARTERS, 4), "transitions": (QUARTERS, 4, 4)}
 
 @dataclass(frozen=True, eq=False)
 class TravelModel:
-    """Both arrays are indexed by day type (weekday, weekend), then by quarter hour."""
+    """The Markov chain of a day, over the states D, H, W and C.
 
-    transitions: Floats  # [.., from, to]: the chance of each state in the next quarter hour
-    shares: Floats  # [.., state]: of the survey's days
-    source: dict[str, Any] = field(default_factory=dict)  # credit, counts and notes
-    lengths: Lengths | None = None  # None: the built-in ones serve
-    daily_km: float | None = None  # the survey's mean, if it has lengths
+    Attributes:
+        transitions: The chance of each state in the next quarter hour. By day type (weekday,
+            weekend), quarter hour, present state and next state.
+        shares: Of the survey's days. By day type, quarter hour and state.
+        source: Credit, counts and notes.
+        lengths: How a trip's length grows with its time. With None, the built-in fit serves.
+        daily_km: The survey's mean, if it has lengths.
+    """
+
+    transitions: Floats
+    shares: Floats
+    source: dict[str, Any] = field(default_factory=dict)
+    lengths: Lengths | None = None
+    daily_km: float | None = None
 
     @classmethod
     def fit(
         cls, states: Ints, weekend: Bools, weight: Floats, source: dict[str, Any] | None = None
     ) -> "TravelModel":
-        """Count transitions in `states` [day, quarter hour]. With one day type, it serves both."""
+        """Count the transitions in some days. With one day type, it serves both.
+
+        Args:
+            states: By day and quarter hour: 0 to 3 for D, H, W and C.
+            weekend: By day, whether it is a weekend day.
+            weight: By day, how much it counts.
+            source: Credit, counts and notes to keep with the model.
+
+        Returns:
+            The model, with no lengths.
+        """
         counts = []
         for rows in (~weekend, weekend):
             rows = rows if rows.any() else ~rows
@@ -49,7 +68,17 @@ class TravelModel:
 
     @classmethod
     def load(cls, path: str | Path | None = None) -> "TravelModel":
-        """Read a file from `gridlane fit-travel`, or the built-in fit of NHTS 2017."""
+        """Read a stored model.
+
+        Args:
+            path: A file from `gridlane fit-travel`. None is the built-in fit of NHTS 2017.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If the file is no whole travel model, or has a newer format.
+        """
         path = BUILT_IN if path is None else Path(path)
         stored = _read_json(path)
         stated = stored.get("format")
@@ -66,7 +95,14 @@ class TravelModel:
         return cls(transitions, shares, source, *_lengths(path, stored))
 
     def save(self, path: str | Path) -> None:
-        """Write it as JSON, whole or not at all. It replaces no file but another travel model."""
+        """Write it as JSON, whole or not at all.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InputError: If that holds anything but another travel model.
+        """
         path = Path(path)
         check_replaceable(path)
         head = {"kind": KIND, "format": FORMAT, "states": STATES, "source": self.source}
@@ -81,7 +117,11 @@ class TravelModel:
         write_whole(path, ",\n".join(parts) + "\n}\n")
 
     def commute_chances(self) -> Floats:
-        """The chance that a weekday drive from home to work lasts 0, 1, 2, … steps."""
+        """How long a weekday drive from home to work lasts.
+
+        Returns:
+            The chances of 0, 1, 2, … steps.
+        """
         chain, at_home = self.transitions[0], self.shares[0, :, H]
         chances = [at_home @ chain[:, H, W]]
         driving = at_home * chain[:, H, D]

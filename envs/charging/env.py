@@ -131,23 +131,54 @@ class ChargingEnv(ScenarioEnv):
         return self._observe(), {"date": self.date}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, Info]:
+        """Set the site's power for 15 minutes.
+
+        Args:
+            action: The level, from -1 to 1. With `discrete`, the index of one.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated`, and an info with the `cost`.
+
+        Raises:
+            ValueError: If the action is NaN, or no index of a level.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         self._check_running()
         return self._advance(power_at(self._level(action), self._range_kw))
 
     def step_vehicles(self, power_kw: ArrayLike) -> tuple[Floats32, float, bool, bool, Info]:
-        """A step with a power for each of `plugged_in()`, as a Strategy decides it."""
+        """A step with a power for each vehicle, as a Strategy decides it.
+
+        Args:
+            power_kw: For each of `plugged_in()`.
+
+        Returns:
+            The same as `step`.
+
+        Raises:
+            InfeasibleError: If a charger or a battery cannot follow.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         self._check_running()
         all_kw = np.zeros(len(self.sessions))
         all_kw[self._rows()] = check_step(power_kw, self.plugged_in(), self.site_ahead())
         return self._advance(all_kw)
 
     def plugged_in(self) -> Sessions:
-        """The vehicles that are there, as a Strategy sees them."""
+        """The vehicles that are there.
+
+        Returns:
+            Their sessions, as `Strategy.decide` takes them.
+        """
         rows = self._rows()
         return as_they_stand(self.sessions, rows, self.gained_kwh[rows], self.now)
 
     def site_ahead(self) -> Site:
-        """The site from now on. Its prices are the day-ahead ones, plus the fading gap of now."""
+        """The site from now on.
+
+        Returns:
+            One whose prices are the day-ahead ones, plus the fading gap of now.
+        """
         site = self._site.window(self.now, STEPS)
         gap = self.real_time[self.now] - self.day_ahead[self.now]
         decay = self.scenario.charging.gap_decay

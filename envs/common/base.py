@@ -46,7 +46,11 @@ class ScenarioEnv(gymnasium.Env[Floats32, Any], ABC):
         return self._observation is not None
 
     def render(self) -> Any:
-        """The present state: as text for "ansi", printed for "human", or as an "rgb_array"."""
+        """Show the present state. Under the `render_mode` "human", that prints it.
+
+        Returns:
+            A text for "ansi", an image for "rgb_array", and otherwise None.
+        """
         if self.render_mode == "rgb_array":
             return self._picture().image()
         if self.render_mode == "human":

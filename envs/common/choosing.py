@@ -21,7 +21,11 @@ class ChoosingEnv(ScenarioEnv):
     cost_unit: float  # the money that a feature of 1 stands for
 
     def action_masks(self) -> Bools:
-        """Which actions are allowed now. `info["action_mask"]` is the same, as 0 and 1."""
+        """Which actions are allowed now. `info["action_mask"]` is the same, as 0 and 1.
+
+        Returns:
+            True or False for each action.
+        """
         return self._mask
 
     def reset(
@@ -46,7 +50,19 @@ class ChoosingEnv(ScenarioEnv):
         return self._observe(), {"date": self.date, "action_mask": self._mask.astype(np.int8)}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, Info]:
-        """A masked action gives way to `nearest_action`, and one cost unit comes off the reward."""
+        """Take an action.
+
+        Args:
+            action: A masked one gives way to `nearest_action`, and takes a cost unit off the
+                reward.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated`, and an info with the `cost`.
+
+        Raises:
+            ValueError: If there is no such action.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         if not self._running:
             raise gymnasium.error.ResetNeeded("The episode is over. Call reset().")
         if not 0 <= (action := int(action)) < len(self._mask):

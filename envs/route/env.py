@@ -90,18 +90,38 @@ class RouteEnv(ChoosingEnv):
         self._set_spaces(2 * len(HEADINGS), len(roads.station_node), reward, observation)
 
     def nearest_action(self) -> int:
+        """What a driver does who heads for the nearest station, and then for the destination.
+
+        Returns:
+            An allowed action.
+        """
         ends = np.tile(self.neighbour[self.node], 2)
         goals = [self.request.destination] if self.charged else self.roads.station_node
         hops = np.where(self.rows[..., 0] > 0, self.hops[ends][:, goals], np.inf)
         return 7 - int(hops.min(axis=1)[::-1].argmin())  # of equal actions, one that charges
 
     def range_links(self, battery_kwh: float) -> int:
-        """How many links this much energy may be driven."""
+        """How far the vehicle could drive above its minimum.
+
+        Args:
+            battery_kwh: What the battery holds.
+
+        Returns:
+            Whole links.
+        """
         spare = (battery_kwh - self.request.min_kwh) / (self.link_km * self.request.kwh_per_km)
         return min(math.floor(spare + ROUNDING), MAX_LINKS)
 
     def stop(self, station: int, links: int) -> tuple[float, float, float]:
-        """The energy, the money and the wait of a stop after this many links from the origin."""
+        """Work out a stop, without making it.
+
+        Args:
+            station: Its index.
+            links: Driven from the origin before it.
+
+        Returns:
+            The kWh charged, the money, and the hours of waiting.
+        """
         request, board = self.request, self.board
         link_kwh = self.link_km * request.kwh_per_km
         onward_kwh = (

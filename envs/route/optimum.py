@@ -12,6 +12,12 @@ def optimal_actions(env: RouteEnv) -> list[int]:
 
     Every link takes the same time and energy, so a state is a node, the links left in the battery
     and whether it has charged. Routes that drive on to meet a lower price are among those tried.
+
+    Args:
+        env: One that has been reset.
+
+    Returns:
+        The actions, in order.
     """
     request, board = env.request, env.board
     to_go = env.hops[:, request.destination]

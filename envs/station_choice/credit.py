@@ -29,6 +29,14 @@ class CausedCosts(gymnasium.Wrapper[Any, Any, Any, Any]):
         super().__init__(env)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Choose a station.
+
+        Args:
+            action: Its index.
+
+        Returns:
+            What the environment returns, with this wrapper's reward and `info["late_rewards"]`.
+        """
         env: Any = self.env.unwrapped
         unit, costs = env.cost_unit, env.offered.stop_cost(env.decision.board)
         lowest = costs[env.offered.reachable].min()

@@ -85,18 +85,39 @@ class StationChoiceEnv(ChoosingEnv):
             self._act(action)
 
     def action_of(self, policy: RoutingPolicy) -> int:
-        """What a routing policy would choose now."""
+        """What a routing policy would choose now.
+
+        Args:
+            policy: Anything with `choose(request, board)`.
+
+        Returns:
+            The index of a station.
+        """
         return policy.choose(self.decision.request, self.decision.board)
 
     def nearest_action(self) -> int:
+        """What a driver does who heads for the nearest station.
+
+        Returns:
+            The index of the nearest allowed one.
+        """
         return self.offered.lowest(self.offered.reach_km)
 
     def recorded_days(self, count: int, rng: np.random.Generator) -> list[Day]:
-        """The requests of `count` drawn episodes, for replays. Days with none are left out."""
+        """Record the requests of some episodes, for replays.
+
+        Args:
+            count: How many to draw.
+            rng: Draws their dates and seeds.
+
+        Returns:
+            Those that have any request.
+        """
         runs = (self._plans.run(self.days.draw(rng).date, self._seed(rng)) for _ in range(count))
         return [day for day in map(record, runs) if day]
 
     def close(self) -> None:
+        """Stop the episode's run, and let its memory be freed."""
         self.model.close()
 
     def _seed(self, rng: np.random.Generator) -> int:
@@ -208,7 +229,18 @@ class StationChoiceEnv(ChoosingEnv):
 
 
 class StationChoiceV1Env(StationChoiceEnv):
-    """As `StationChoiceEnv`, but it observes the queues and the time, and ends by truncation."""
+    """As `StationChoiceEnv`, but it observes the queues and the time, and ends by truncation.
+
+    Args:
+        scenario: The settings, or their file. None is the reference case.
+        held_out: Whether to draw the days that training never sees.
+        reward: Your own, from the environment and the step's info.
+        observation: Your own, from the environment.
+        render_mode: "ansi", "human" or "rgb_array".
+
+    Raises:
+        InputError: If a setting or a file cannot be used.
+    """
 
     name = "station-choice-v1"
     features = QUEUE_FEATURES

@@ -18,10 +18,16 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """`summary` is a dict. Each table is a DataFrame, in `tables` and as an attribute.
+    """What a command found. Each table is a DataFrame, in `tables` and as an attribute.
 
-    `files` holds the texts that are saved beside them, such as scenario.toml. `inputs` holds the
-    paths that they were made from. `save` replaces none of these, nor what scenario.toml names.
+    Args:
+        command: The one that made them, which decides what the report shows.
+        summary: The figures, warnings and notes. The attribute is a plain dict.
+        tables: By name.
+        seed: Of the random draws.
+        files: By name, the texts that are saved beside them, such as scenario.toml.
+        inputs: The paths that they were made from. `save` replaces none of these, nor what
+            scenario.toml names.
     """
 
     def __init__(
@@ -53,13 +59,29 @@ class Results:
         return f"<Results of {self.summary['command']}: {', '.join(self.tables)}>"
 
     def between(self, table: str, start_step: int, end_step: int) -> pd.DataFrame:
-        """A table's rows from one step up to another. A stored table is not loaded whole."""
+        """Some steps of a table. A stored table is not loaded whole.
+
+        Args:
+            table: The name of one that has the column `step`.
+            start_step: The first step.
+            end_step: The first step that is left out.
+
+        Returns:
+            Their rows.
+
+        Raises:
+            KeyError: If there is no such table.
+        """
         if isinstance(self.tables, StoredTables):
             return self.tables.between(table, start_step, end_step)
         return rows_between(self.tables[table], start_step, end_step)
 
     def figures(self) -> "dict[str, Figure]":
-        """The report's charts, as Plotly figures."""
+        """Draw the report's charts.
+
+        Returns:
+            Plotly figures, by name.
+        """
         from ..report.page import figures_of
 
         return figures_of(self)
@@ -70,7 +92,19 @@ class Results:
         return report_html(self)
 
     def save(self, out: str | Path, *, format: str = "parquet", force: bool = False) -> Path:
-        """Write the result folder, whole or not at all. `force` replaces earlier results."""
+        """Write the result folder, whole or not at all.
+
+        Args:
+            out: The folder.
+            format: Of the tables: "parquet" or "csv".
+            force: Whether to replace earlier results there.
+
+        Returns:
+            The folder.
+
+        Raises:
+            InputError: If it cannot be written, or holds what may not be replaced.
+        """
         inputs = [*self.inputs, *stored_input_files(self.files.get(SCENARIO_FILE, ""))]
         with ResultWriter(out, format=format, force=force, inputs=inputs) as writer:
             writer.finish(self)
@@ -78,6 +112,16 @@ class Results:
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open a result folder. Its tables are read when they are first used."""
+    """Open a result folder. Its tables are read when they are first used.
+
+    Args:
+        folder: One that a command or `Results.save` wrote.
+
+    Returns:
+        The results.
+
+    Raises:
+        InputError: If it is no whole result folder, or has a newer format.
+    """
     summary, tables, files = read_folder(Path(folder))
     return Results(summary["command"], summary, tables, seed=summary["seed"], files=files)

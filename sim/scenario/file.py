@@ -46,9 +46,18 @@ PATH_KEYS: Mapping[str, Collection[str]] = {
 
 
 def read_scenario(path: str | Path | None = None, overrides: Sequence[str] = ()) -> Scenario:
-    """A scenario file, or the reference case, changed by `overrides` such as "fleet.routine=500".
+    """Read a scenario, and change some of its keys.
 
-    Paths are relative to the file, and those in `overrides` to the working folder.
+    Args:
+        path: A TOML file, to which the paths in it are relative. None is the reference case.
+        overrides: Texts such as "fleet.routine=500". Their paths are relative to the working
+            folder.
+
+    Returns:
+        The checked settings.
+
+    Raises:
+        InputError: If the file cannot be read, a key is unknown, or a value is not allowed.
     """
     if path is None:
         return _overridden({}, overrides)

@@ -332,7 +332,31 @@ class EventSettings(Section):
 class Scenario(Section):
     """Everything that a run depends on. `Scenario()` is the reference case.
 
-    Give sections as dicts: `Scenario(days=2, fleet={"routine": 500})`.
+    Give sections as dicts: `Scenario(days=2, fleet={"routine": 500})`. The manual's page on the
+    scenario has every key, and so has the file that `gridlane init` writes.
+
+    Args:
+        format: The version of the layout.
+        preset: Whose defaults hold: "paper" or "planning".
+        seed: Fixes every random draw.
+        days: In the results.
+        warmup_days: Run first, and left out of the results.
+        date: The first day to take from files.
+        fleet: The vehicles and their drivers.
+        grid: The feeder and its OPF.
+        stations: Their buses, nodes and fast chargers.
+        roads: The network and its traffic.
+        prices: The LMP at the supply.
+        weather: The air's temperature.
+        day_ahead: The plan that is made at each midnight.
+        charging: The control of parked vehicles.
+        routing: The choice of a station.
+        agents: Your own subclasses.
+        aggregators: A dict for each one that has its own stations.
+        events: A dict for each outage.
+
+    Raises:
+        InputError: If a key is unknown, or its value is not allowed.
     """
 
     format: int = key(FORMAT, "Version of this file's layout", ge=1)

@@ -48,6 +48,15 @@ def compare(*folders: str | Path) -> Results:
     """Set the results of runs and sweeps beside the first, pairing runs that share a seed.
 
     Where the first folder is a sweep with the same varied values, its case is the baseline.
+
+    Args:
+        *folders: Result folders, with the baseline first.
+
+    Returns:
+        The tables `cases` and `differences`, with 95% intervals.
+
+    Raises:
+        InputError: If a folder holds no run or sweep, or there are fewer than two cases.
     """
     if not folders:
         raise InputError("compare needs the result folder of at least one run or sweep.")

@@ -51,15 +51,31 @@ def schedule(
     """Schedule one site. Inputs are files, or what the `read_` functions return.
 
     Args:
-        prices: per MWh. Also a tariff's name.
-        limit_kw: on the base load and the vehicles together.
-        demand_charge_per_kw: charged once, on the highest of the site's peak, `past_peak_kw` and
-            30% of `contract_kw`.
-        sell_ratio: the selling price over the buying price.
-        max_kw: the charger of each session that gives none.
-        km_per_kwh: turns unserved energy into range.
-        receding: a V2G planner plans again at each step, and sees no future arrival.
-        capacity: also find the most sessions like these that `limit_kw` can hold.
+        sessions: A charging log, or a run's folder.
+        strategy: An instance, or a name that `make_strategy` takes.
+        prices: Per MWh. Also a tariff's name.
+        limit_kw: On the base load and the vehicles together.
+        export_limit_kw: On what they feed back together.
+        base_load: The site's other load, in kW.
+        demand_charge_per_kw: Charged once, on the highest of the site's peak and the next two.
+        past_peak_kw: A peak that is billed already.
+        contract_kw: The contracted power, of which 30% is billed in any case.
+        wear_per_kwh: On energy moved in or out.
+        efficiency: Of charging, and of discharging.
+        sell_ratio: The selling price over the buying price.
+        step_minutes: The length of a step.
+        max_kw: The charger of each session that gives none.
+        km_per_kwh: Turns unserved energy into range.
+        receding: Whether a V2G planner plans again at each step, and sees no future arrival.
+        capacity: Whether to find, too, the most sessions like these that `limit_kw` can hold.
+        seed: Fixes every random draw.
+        progress: Called with the steps done and the steps in all.
+
+    Returns:
+        The summary, and the tables `schedule`, `sessions` and `load`.
+
+    Raises:
+        InputError: If a setting or a file cannot be used, or the strategy breaks a limit.
     """
     amounts = {
         "limit_kw": limit_kw,

@@ -32,11 +32,26 @@ def sweep(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Results:
-    """Run every combination of `vary`, such as {"fleet.routine": [500, 1000]}, with each seed.
+    """Run every combination of some keys' values, with each seed.
 
-    Seeds count up from the scenario's. The runs go to `workers` local processes, or to the Dask
-    `scheduler` at that address. With `out`, each is saved there as it ends, and the same call
-    resumes; `force` starts afresh. A run that fails is recorded, and the others go on.
+    A run that fails is recorded, and the others go on.
+
+    Args:
+        scenario: The other settings, or their file. None is the reference case.
+        vary: Values by key, such as `{"fleet.routine": [500, 1000]}`.
+        seeds: How many. They count up from the scenario's.
+        workers: Local processes. With more than one, a script needs `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler, in place of those.
+        out: A result folder. Each run is saved there as it ends, and the same call resumes.
+        format: Of the tables in it: "parquet" or "csv".
+        force: Whether to start afresh there.
+        progress: Called with the runs done and the runs in all.
+
+    Returns:
+        The table `runs`, with each run's summary.
+
+    Raises:
+        InputError: If a setting, a file or `out` cannot be used, or every run fails.
     """
     source, scenario = scenario, as_scenario(scenario)
     vary = {} if vary is None else vary
