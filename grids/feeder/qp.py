@@ -14,9 +14,10 @@ from .network import Flow, Network, Problem
 from .programs import ExactRounds, PulledRounds
 
 AT_LIMIT = 1e-4  # a row that is further inside its bounds has no dual
-NEAR = 0.005  # a row that is this near its bounds joins the QP
+NEAR = 0.0005  # a row that is this near its bounds joins the QP
 MAX_NEW_ROWS = 100  # in the first round, and twice as many in each of the next
 FEW = 24  # with no more free controls, the QP has their true curvature, and the optimum is exact
+FEW_TO_SHED = 100  # shedding is rare and dear, and so worth more time
 FREE_ROUNDS, MAX_ROUNDS = 12, 30
 
 
@@ -51,7 +52,9 @@ def optimum(network: Network[Any], problem: Problem, bounds: Bounds, flow: Flow)
     dual = np.zeros(len(flow.values))
     if not len(free):
         return Optimum(flow, dual) if bounds.excess(flow.values).max() <= TOLERANCE else None
-    rounds = (ExactRounds if len(free) <= FEW else PulledRounds)(network, problem, free)
+    shed = network.controls.shed
+    few = FEW_TO_SHED if (problem.low[shed] < problem.high[shed]).any() else FEW
+    rounds = (ExactRounds if len(free) <= few else PulledRounds)(network, problem, free)
     is_used = np.zeros(len(dual), bool)
     excess = bounds.excess(flow.values)
     for done in range(MAX_ROUNDS):
