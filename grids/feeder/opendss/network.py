@@ -1,5 +1,6 @@
 """The `Network` of an OpenDSS circuit."""
 
+import copy
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from ...common.arrays import Bools, Floats, Ints
+from .. import qp
 from ..balanced import lu
-from ..network import Complexes, Controls, Demand, Flow, Network, Ranges, Readings
+from ..limits import TOLERANCE, Bounds
+from ..network import Complexes, Controls, Demand, Flow, Network, Problem, Ranges, Readings
 from ..phases import PhaseReadings
 from . import slopes
 from .circuit import Circuit
@@ -21,6 +24,7 @@ from .rows import Rows
 from .slopes import Legs, Meter
 from .solver import How, Positions, Powers, Solver
 
+LEAST_SHARE = 0.01  # to which the charging is searched where taps jump
 LANES = 64  # rows whose slopes are solved at once
 
 
@@ -99,6 +103,7 @@ class PhaseNetwork(Network[PhaseFlow]):
         made = [each.connection for each in (*devices.generators, *devices.panels)]
         self._makes = ~_is_dead(made, is_live)
         self._stores = ~_is_dead([each.connection for each in devices.stores], is_live)
+        self._held: PhaseFlow | None = None
         self._alone: WeakKeyDictionary[Demand, tuple[Positions, Complexes]] = WeakKeyDictionary()
         self._metered: tuple[tuple[float, ...] | None, sparse.csr_array] = None, rows.meter
 
@@ -111,6 +116,8 @@ class PhaseNetwork(Network[PhaseFlow]):
         self, demand: Demand, setting: Floats, near: PhaseFlow | None = None, *, hold: bool = False
     ) -> PhaseFlow:
         how: How = "free"
+        if self._held is not None:
+            near, hold = near or self._held, True
         if near is not None and hold:
             positions, start, how = near.positions, near.volts, "held"
         else:
@@ -187,6 +194,36 @@ class PhaseNetwork(Network[PhaseFlow]):
             flow.positions.numbers(),
             taken_mw + unserved_mw - flow.setting[self._on].sum(),
         )
+
+    def optimum(
+        self, problem: Problem, bounds: Bounds, near: PhaseFlow | None
+    ) -> tuple[PhaseFlow, Floats] | None:
+        """For a step on which taps jump past a limit, which no slope can see.
+
+        It takes the optimum with the taps held, and then as much of its charging as holds the
+        bounds with the taps free.
+        """
+        demand, points = problem.demand, self.controls.points
+
+        def flow_at(setting: Floats, share: float) -> PhaseFlow | None:
+            setting = setting.copy()
+            setting[points] *= share
+            flow = self.flow(demand, problem.snapped(setting))
+            is_within = flow.converged and bounds.excess(flow.values).max() <= TOLERANCE
+            return flow if is_within else None
+
+        held = copy.copy(self)
+        held._held = best = flow_at(problem.wanted, 0.0)
+        if best is None or (found := qp.optimum(held, problem, bounds, best)) is None:
+            return None
+        low, high, share = 0.0, 1.0, 1.0
+        while high - low > LEAST_SHARE:
+            if flow := flow_at(found.flow.setting, share):
+                best, low = flow, share
+            else:
+                high = share
+            share = (low + high) / 2
+        return best, found.dual
 
     def _cut_off_mw(self, flow: PhaseFlow) -> float:
         return float(np.maximum(flow.demand.load_mva.real[self._is_cut_off], 0.0).sum())
