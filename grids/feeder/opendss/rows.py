@@ -79,7 +79,7 @@ class Rows:
                 *(f"voltage at bus {circuit.bus_names[k]}" for k in bus[: len(phases)]),
                 *(f"supply at bus {circuit.bus_names[k]}" for k in bus[len(phases) :]),
             ],
-            alike=self._alike(phases, first),
+            alike=np.hstack([self._in_series(loaded, rating_a), self._alike(phases, first)]),
         )
 
     def with_admittances(self, changed: dict[str, Complexes]) -> sparse.csr_array:
@@ -90,6 +90,19 @@ class Rows:
             if (k := self._position.get(name)) is not None and name not in self._out:
                 data[self._first_entry[k] : self._first_entry[k + 1]] = admittance.ravel()
         return sparse.csr_array((data, meter.indices, meter.indptr), meter.shape)
+
+    def _in_series(self, loaded: Ints, rating_a: Floats) -> Ints:
+        """The loadings of a line's conductor and of the one that feeds it, if rated the same."""
+        branches = [self._circuit.branches[k] for k in self.conductor_branch[loaded]]
+        rows = np.flatnonzero([each.table == "line" for each in branches])
+        near = loaded[rows]
+        far = near + np.array([branches[k].nodes.shape[1] for k in rows], np.int64)
+        feeding = np.full(len(self._circuit.node_bus), -1)
+        feeding[self.conductor_node[far]] = rows
+        feeding[0] = -1
+        before = feeding[self.conductor_node[near]]
+        is_pair = (before >= 0) & (before != rows) & (rating_a[loaded[before]] == rating_a[near])
+        return np.array([rows[is_pair], before[is_pair]])
 
     def _alike(self, phases: Ints, first_row: int) -> Ints:
         """The voltages at the ends of each conductor of a line."""
