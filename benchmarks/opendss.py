@@ -1,7 +1,8 @@
 """An uncontrolled step on OpenDSS circuits, against a bare loop in dss-python.
 
 Both set every load and a charger at each, solve with the circuit's controls to the same tolerance,
-and read the voltages, the loadings, the import and the losses. Gridlane's step also gives DLMPs.
+and read the voltages, the loadings, the import and the losses. A run's step also gives DLMPs,
+which the bare loop does not.
 """
 
 import sys
@@ -73,12 +74,16 @@ def main():
         demands, start = day_of(feeder), time.process_time()
         steps = [engine.solve(*step, 30.0) for step in zip(demands, point_mw, strict=True)]
         ours_s = time.process_time() - start
+        demands, start = day_of(feeder), time.process_time()
+        engine.power_flows(demands, point_mw)
+        flows_s = time.process_time() - start
         bare_s, import_mw = bare_loop(FOLDER / script, feeder, demands, point_mw)
         # Regulators may rest at other taps within their band.
         assert np.allclose([step.import_mw for step in steps], import_mw, rtol=0.02)
         name = f"OpenDSS, {Path(script).parent}"
-        report(f"{name}: an uncontrolled step, in bare steps", ours_s / bare_s, at_most=1.5)
-        report(f"{name}: that step, ms", 1000 * ours_s / len(steps))
+        report(f"{name}: an uncontrolled step, in bare steps", flows_s / bare_s, at_most=1.5)
+        report(f"{name}: the same with DLMPs by phase", ours_s / bare_s, at_most=1.5)
+        report(f"{name}: a bare step, ms", 1000 * bare_s / len(steps))
 
 
 if __name__ == "__main__":

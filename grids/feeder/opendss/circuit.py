@@ -78,7 +78,7 @@ class Circuit:
         is_in = np.array([each.name not in out_of_service for each in self.branches])
         first, second, branch = self._joins
         is_kept = is_in[branch] & (first > 0) & (second > 0)
-        part = _parts(first[is_kept], second[is_kept], len(self.node_bus))
+        part = parts(first[is_kept], second[is_kept], len(self.node_bus))
         fed = np.concatenate([each.nodes[0] for each in self.sources])
         return np.isin(part, part[fed[fed > 0]])
 
@@ -136,7 +136,7 @@ class Circuit:
         """By bus: whether a load can return its current through the ground."""
         is_line = np.array([each.table != "trafo" for each in self.branches])
         first, second = self.ends[is_line].T
-        part = _parts(first, second, len(self.bus_names))
+        part = parts(first, second, len(self.bus_names))
         ties = [
             each.grounded_nodes()
             for each in (*self.sources, *elements)
@@ -169,7 +169,8 @@ class Circuit:
             )
 
 
-def _parts(first: Ints, second: Ints, count: int) -> Ints:
+def parts(first: Ints, second: Ints, count: int) -> Ints:
+    """By node, the connected part that it is in, where these pairs are joined."""
     graph = sparse.csr_array((np.ones(len(first)), (first, second)), (count, count))
     return np.asarray(connected_components(graph, directed=False)[1])
 

@@ -66,9 +66,12 @@ class Devices:
             for kind in ("indmach012", "vccs", "vsconverter", "upfc")
             for _ in model.each(kind)
         ]
-        every = (*self.loads, *self.generators, *self.panels, *self.stores)
-        nodes = [*others, *(each.connection.legs.ravel() for each in every), [0]]
-        self.nodes: Ints = np.unique(np.concatenate(nodes))[1:].astype(np.int64)
+        makers = (*self.generators, *self.panels, *self.stores)
+        groups = [np.unique(nodes) for nodes in (*others, *(e.connection.legs for e in makers))]
+        # Pairs of nodes. The current of such an element may depend on all of its voltages.
+        self.coupled: Ints = np.array(
+            [(node, nodes[-1]) for nodes in groups for node in nodes], np.int64
+        ).reshape(-1, 2)
         unheeded = {
             **dict.fromkeys(("vsource", "isource", "storage", "indmach012"), ("yearly", "daily")),
             "pvsystem": ("tyearly", "tdaily"),

@@ -1,8 +1,8 @@
 """The slopes of OpenDSS's own equations, with every load model and generator as it has them.
 
-It solves Y·V = I(V) + the sources' currents. Y holds a part of each load, and I(V) the rest. An
-element's current depends only on the voltages of its own bus, so nudging one node of every bus at
-a time gives all of dI/dV in a few calls, and no load model is written a second time here.
+It solves Y·V = I(V) + the sources' currents. Y holds a part of each load, and I(V) the rest. A
+load's current depends only on the voltage across it. So nodes fall into small groups, and nudging
+one node of every group at a time gives all of dI/dV in a few calls. No load model is written here.
 """
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints, jit
 from ..balanced import lu
 from ..network import Complexes
-from .circuit import Circuit
+from .circuit import Circuit, parts
 from .model import Model
+from .slopes import Legs
 
 NUDGE_PU = 1e-7
 
@@ -19,15 +20,17 @@ NUDGE_PU = 1e-7
 class Jacobian:
     """By node, the real and imaginary current that real and imaginary volts need."""
 
-    def __init__(self, circuit: Circuit, model: Model, is_live: Bools) -> None:
+    def __init__(self, circuit: Circuit, model: Model, is_live: Bools, legs: Legs) -> None:
         self._model, self._nodes = model, len(is_live)
         self._idle = np.flatnonzero(~is_live)
-        nodes = circuit.devices.nodes
-        nodes = nodes[np.argsort(circuit.node_bus[nodes], kind="stable")]
-        bus = circuit.node_bus[nodes]
-        first = np.searchsorted(bus, bus)
-        rank, count = np.arange(len(nodes)) - first, np.searchsorted(bus, bus, "right") - first
-        # For each turn: the nudged nodes, and the pairs of a node and its bus's nudged one.
+        pairs = np.vstack([circuit.devices.coupled, np.column_stack([legs.first, legs.second])])
+        joined = pairs[pairs.min(axis=1) > 0]
+        group = parts(joined[:, 0], joined[:, 1], len(is_live))
+        nodes = np.unique(pairs[pairs > 0])
+        nodes = nodes[np.argsort(group[nodes], kind="stable")]
+        first = np.searchsorted(group[nodes], group[nodes])
+        rank, count = np.arange(len(nodes)) - first, np.bincount(group[nodes])[group[nodes]]
+        # For each turn: the nudged nodes, and the pairs of a node and its group's nudged one.
         turns = range(count.max(initial=0))
         self._nudged = [nodes[rank == turn] for turn in turns]
         self._pairs = [(nodes[count > k], nodes[first[count > k] + k]) for k in turns]

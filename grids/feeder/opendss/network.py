@@ -80,12 +80,12 @@ class PhaseNetwork(Network[PhaseFlow]):
             circuit, is_live, out_of_service, voltage_limits_pu, max_loading_percent
         )
         self.limits, self._gauges = rows.limits, Gauges(circuit, rows)
-        self._jacobian = Jacobian(circuit, self._solver.model, is_live)
         self._start = circuit.voltage * is_live
         self._per_unit = 1 / circuit.base_v[1:]
 
         owners = [*points, *(each.connection for each in devices.loads)]
         self._legs = _legs(owners)
+        self._jacobian = Jacobian(circuit, self._solver.model, is_live, self._legs)
         count, is_off = len(points), np.array([each is None for each in points], bool)
         is_dead = _is_dead(owners, is_live)
         is_dead[:count] = _is_dead(points, is_live, partly=True)

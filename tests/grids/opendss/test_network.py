@@ -80,8 +80,9 @@ def test_a_flow_is_opendss_s_and_its_slopes_are_finite_differences(street, opend
 
     count = len(feeder.point_buses)
     setting = network.setting(demand, rng.uniform(0.002, 0.007, count))
+    setting[0] = 0.9
     flow = network.flow(demand, setting)
-    network.flow(demand, 9 * setting)  # slopes are those of their own flow, not of the last one
+    network.flow(demand, 3 * setting)  # slopes are those of their own flow, not of the last one
     slopes = network.slopes(flow, np.arange(len(network.limits)))
     for point in range(count):
         nudge = np.zeros(len(setting))

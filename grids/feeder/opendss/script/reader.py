@@ -1,5 +1,6 @@
 """Follows a script through its files, and keeps what defines the circuit."""
 
+import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -22,6 +23,8 @@ MAX_SOLVES = 200
 MAX_VARIABLE = 100_000  # characters
 # A repeat of a group, or many repeats, can keep a search busy for years.
 SLOW_PATTERN = re.compile(r"\)[*+?{]|(?:[*+?{|][^*+?{|]*){12}|(?:[*+{][^*+{]*){4}")
+# The digests of scripts that read no file. Each job of a study asks again, of its own copy.
+_STAND_ALONE: set[bytes] = set()
 
 
 class Statement(NamedTuple):
@@ -68,8 +71,12 @@ def script_files(path: Path) -> list[Path]:
     """The script and the files that it reads, up to its first fault if it has one."""
     reader = _Reader(path.absolute())
     with suppress(InputError):
-        reader.read()
-    return list(dict.fromkeys([path, *reader.files.read]))
+        digest = hashlib.sha256(reader.files.data(reader.script.path)).digest()
+        if digest not in _STAND_ALONE:
+            reader.read()
+            if len(reader.files.read) == 1:
+                _STAND_ALONE.add(digest)
+    return list(dict.fromkeys([path.absolute(), *reader.files.read]))
 
 
 class _Located(InputError):

@@ -9,6 +9,7 @@ CLOSERS = {'"': '"', "'": "'", "[": "]", "(": ")", "{": "}"}
 BARE = re.compile(r"(?:[^ \t,=!/]+|/(?!/))*")
 BLANKS = re.compile(r"[ \t]*")
 NEEDS_QUOTES = re.compile(r"""[ \t,=!]|//|^["'\[({]""")
+INTRICATE = re.compile(r"""[,!]|//|(?:^|[ \t=])["'\[({=]|=(?:[ \t]|$|[^ \t=]*=)""")
 CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 
 Pair = tuple[str, str]  # a name, which is empty for a value by position, and its value
@@ -16,6 +17,9 @@ Pair = tuple[str, str]  # a name, which is empty for a value by position, and it
 
 def pairs(line: str) -> list[Pair]:
     """Up to a comment. An empty value stays in the list: OpenDSS reads no further than that."""
+    if not INTRICATE.search(line):
+        words = (word.rpartition("=") for word in line.replace("\t", " ").split(" ") if word)
+        return [(name, value) for name, _, value in words]
     found, tokens = [], _tokens(line)
     for token, is_name in tokens:
         found.append((token, next(tokens, ("", False))[0]) if is_name else ("", token))
