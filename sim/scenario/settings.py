@@ -286,7 +286,7 @@ class RoutingSettings(Section):
 
     policy: str = key(
         "trained",
-        '"trained", "q-learning", "optimal", "greedy", "cheapest", "nearest", or a folder',
+        '"trained", "trained-v0", a rule such as "greedy", a folder, or "module:Class"',
     )
     price: PriceSignal = key("dlmp", "The posted price that drivers compare")
     time_value_per_h: float = key(10.0, "Cost of detours and waits", "per hour", ge=0)
