@@ -1,6 +1,7 @@
 """The `gridlane` command. Each command imports what is heavy only when it runs."""
 
 import io
+import logging
 import signal
 import sys
 import threading
@@ -45,11 +46,29 @@ def _show_version(is_asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log the progress of work.")] = False,
 ) -> None:
     """Co-simulate electric vehicles, roads and a power feeder."""
+    if verbose:
+        context.with_resource(_logging_to_stderr())
+
+
+@contextmanager
+def _logging_to_stderr() -> Iterator[None]:
+    logger, handler = logging.getLogger("gridlane"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s", "%H:%M:%S"))
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 @contextmanager

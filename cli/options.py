@@ -68,7 +68,8 @@ def finish(results: "Results", out: Path, format: str, force: bool) -> None:
 
 def announce(results: "Results", out: Path, *, already_said: Sequence[str] = ()) -> None:
     """Print the report's headline, the notes and warnings, and where the report is."""
-    from ..sim.report.page import page_of, shown
+    from ..grids.common.figures import shown
+    from ..sim.report.page import page_of
 
     def beside(paper: float | None) -> str:
         return "" if paper is None else f" (paper {shown(paper)})"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..grids.common.progress import Progress
+from ..grids.common.progress import Progress, logged
 from .model import CoSimulation
 from .results.results import Results
 from .results.storage import ResultWriter
@@ -81,13 +81,12 @@ def summarize(scenario: Scenario, progress: Progress | None = None) -> Results:
 
 def _days(model: CoSimulation, progress: Progress | None) -> Iterator[None]:
     """Step a model to its end, pausing after each day of the results."""
-    clock = model.world.clock
+    clock, tell = model.world.clock, logged(progress, __name__, "steps")
     try:
         for day in range(clock.days):
             while model.now < clock.day(day).stop:
                 model.step()
-                if progress:
-                    progress(model.now, clock.end_step)
+                tell(model.now, clock.end_step)
             if day >= clock.warmup_days:
                 yield
     finally:

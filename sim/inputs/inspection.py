@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...grids.common.advice import renamed
 from ...grids.common.errors import InputError, did_you_mean
+from ...grids.common.figures import shown
 from . import loads, prices, sessions, shapes, tariffs, weather
 from .align import covered_span
 from .intervals import A_MINUTE, lengths_after, usual_step
@@ -223,7 +224,7 @@ def _feeder(path: Path, _: Options) -> Facts:
     transformers = int(feeder.branches["is_transformer"].sum())
     return {
         "Size": f"{len(net.bus):,} buses and {len(feeder.branch_names):,} branches",
-        "Load": f"{net.load['p_mw'].sum():,.4g} MW and {net.load['q_mvar'].sum():,.4g} Mvar",
+        "Load": f"{shown(net.load['p_mw'].sum())} MW and {shown(net.load['q_mvar'].sum())} Mvar",
         "Customers": f"{len(feeder.customers):,}, with {transformers:,} transformers",
         **({"Phases": f"{len(feeder.phases.bus):,} nodes"} if feeder.phases else {}),
         "Voltage limits": "{:g} to {:g} pu".format(*feeder.voltage_limits_pu) + f" ({origin})",
@@ -242,7 +243,7 @@ def _roads(path: Path, options: Options) -> Facts:
     return {
         "Size": f"{len(graph):,} nodes and {links:,} one-way links",
         "Length": f"{graph.size('length_km'):,.1f} km",
-        "Mean link": f"{mean_km:.4g} km, driven in {mean_h:.3g} h",
+        "Mean link": f"{shown(mean_km)} km, driven in {mean_h:.3g} h",
         "Unit of length": unit["length_unit"],
         "Unit of time": unit["time_unit"],
         "notes": graph.graph["notes"],

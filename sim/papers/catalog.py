@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ...grids.common.errors import InputError, did_you_mean
+from ...grids.common.progress import logged
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -38,6 +39,7 @@ def reproduce(paper: str, *, seed: int = 0, **options: Any) -> "Results":
         raise InputError(f"unknown paper {paper!r}. {hint} There are {', '.join(PAPERS)}.")
     from ..results.guard import paths_of
 
+    options["progress"] = logged(options.get("progress"), __name__, f"parts of {paper}")
     module = importlib.import_module(f".{paper}", __package__)
     results: Results = module.reproduce(seed=seed, **options)
     results.inputs += paths_of([options.get("day_ahead"), options.get("real_time")])

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ...grids.common.figures import shown
 from ..results.results import Results
 
 if TYPE_CHECKING:
@@ -94,19 +95,6 @@ def report_html(results: Results) -> str:
     return environment.get_template("report.html").render(
         page=page_of(results), summary=results.summary, library=library, max_rows=MAX_ROWS
     )
-
-
-def shown(value: Any) -> str:
-    """A value as people read it: four or five figures, with thousands set apart."""
-    value = value.item() if isinstance(value, np.generic) else value
-    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int | float):
-        digits = 5 if abs(value) >= 10 else 4
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0:.{digits}g}"
-    return str(value)
 
 
 def _inert(value: Any) -> Any:

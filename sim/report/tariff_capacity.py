@@ -15,20 +15,22 @@ TIES_COLUMNS = {
     "tariff": "Tariff",
     "peak_even_kw": "Peak, spread evenly (kW)",
     "peak_earliest_kw": "Peak, as early as possible (kW)",
-    "profit": "Profit",
+    "profit": "Sales less purchases",
 }
 HEADLINE = (
     ("Peak before", "peak_kw_before", "kW"),
     ("Peak, designed hours", "peak_kw", "kW"),
-    ("Aggregator's profit before", "profit_before", ""),
-    ("Aggregator's profit after", "profit", ""),
+    ("Net energy bill before", "bill_before", ""),
+    ("Net energy bill after", "bill", ""),
     ("Unseen days: peak before", "unseen_peak_kw_before", "kW"),
     ("Unseen days: peak after", "unseen_peak_kw", "kW"),
 )
 
 
 def page(results: Results) -> Page:
+    # The method's "profit" is sales less purchases and wear. It counts no income from drivers.
     summary = results.summary
+    summary = summary | {"bill_before": -summary["profit_before"], "bill": -summary["profit"]}
     headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE if key in summary]
     if on_feeder := tariff_feeder.headline(results):
         headline = on_feeder + headline[2:]  # the trials' peaks, in place of the model's
@@ -50,14 +52,14 @@ def _sections(results: Results) -> Iterator[Section]:
     is_of_a_run = "base_kw" in results.load
     if not is_of_a_run:
         yield ties_section(results.ties)
-    text = "Profit is the aggregator's sales less its purchases and wear, before what drivers pay."
+    text = "Sales of energy, less purchases and wear. Below zero, that is the site's bill."
     summary, marked = results.summary, results.ties
     if is_of_a_run:
         text += " The peak is the feeder's, as the search's model of the drivers has it."
         peaks_kw = [summary["peak_kw_before"], summary["peak_kw"]]
         marked = marked.assign(**{f"peak_{summary['ties']}_kw": peaks_kw})
     chart = profit_chart(results.tried, marked, summary["ties"])
-    yield Section("profit", "Peak against profit", text, chart)
+    yield Section("profit", "Peak against money", text, chart)
 
 
 def ties_section(ties: pd.DataFrame) -> Section:
@@ -74,4 +76,4 @@ def profit_chart(tried: pd.DataFrame, ties: pd.DataFrame, rule: str = "even") ->
     series = {name: (each["peak_kw"], each["profit"]) for name, each in groups.items()}
     for each in ties.itertuples():
         series[each.tariff.capitalize()] = [getattr(each, f"peak_{rule}_kw")], [each.profit]
-    return points(series, "Peak (kW)", "Profit (money)")
+    return points(series, "Peak (kW)", "Sales less purchases")

@@ -15,7 +15,7 @@ from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import CONTRACT_FLOOR, Site
 from ...agents.charging.strategy import Planner, Strategy
 from ...grids.common.errors import InputError, check_number
-from ...grids.common.progress import Progress
+from ...grids.common.progress import Progress, logged
 from ..inputs.prices import read_prices
 from ..inputs.respelling import read_plainly
 from ..inputs.tariffs import is_tariff, read_tariff
@@ -120,7 +120,12 @@ def schedule(
     rng = np.random.default_rng(seed)
     held = _most_held(control, log, site, seed, receding) if capacity else {}
     found = schedule_sessions(
-        control, log.sessions, site, rng, receding=receding, progress=progress
+        control,
+        log.sessions,
+        site,
+        rng,
+        receding=receding,
+        progress=logged(progress, __name__, "steps"),
     )
     on_arrival = schedule_sessions(Asap(), log.sessions, site, rng)
     figures, usual = log.figures(found, site), log.figures(on_arrival, site)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridlane.sim.report.page import page_of, report_html, shown
+from gridlane.grids.common.figures import shown
+from gridlane.sim.report.page import page_of, report_html
 from gridlane.sim.report.run.layout import lay_out, tree_positions
 from gridlane.sim.results.results import Results, load_results
 

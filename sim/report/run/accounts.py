@@ -1,8 +1,9 @@
 """The sections of a run's report on who paid what, and who was held back."""
 
 from ....grids.common.errors import counted
+from ....grids.common.figures import shown
 from ...results.results import Results
-from ..page import Section, shown
+from ..page import Section
 
 LISTED_CUSTOMERS = 15
 

@@ -1,6 +1,8 @@
 """The report of `gridlane run`: what do the vehicles do to the feeder?"""
 
+import tomllib
 from collections.abc import Iterator
+from pathlib import PurePath
 
 from ....grids.common.errors import counted
 from ...results.results import Results
@@ -28,10 +30,25 @@ def page(results: Results) -> Page:
     summary = results.summary
     vehicles, days = summary["vehicles"], summary["days"]
     title = f"{counted(vehicles, 'vehicle')} over {counted(days, 'day')}"
+    title += _setting(results.files.get("scenario.toml", ""))
     headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE if key in summary]
     if not summary["max_loading_percent"]:  # no branch has a rating
         headline.pop()
     return Page(title, headline, _sections(results))
+
+
+def _setting(scenario_toml: str) -> str:
+    """The strategy, the tariff and the preset, if the results still hold their scenario."""
+    try:
+        scenario = tomllib.loads(scenario_toml)
+        usual = scenario["charging"]["strategy"]
+    except (ValueError, KeyError):
+        return ""
+    names = [*(each.get("strategy", usual) for each in scenario.get("aggregators", ())), usual]
+    strategies = " and ".join(dict.fromkeys(PurePath(name).name for name in names))
+    tariff = scenario["charging"].get("tariff")
+    pays = f"the tariff {PurePath(tariff).name}" if tariff else "no tariff"
+    return f": strategy {strategies}, {pays}, {scenario.get('preset', 'paper')} preset"
 
 
 def _sections(results: Results) -> Iterator[Section]:

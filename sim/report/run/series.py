@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ....grids.common.arrays import Floats
+from ....grids.common.figures import shown
 from ....grids.common.steps import STEP_H
 from ..charts import GREY, PALETTE, bars, lines, spike_buttons
-from ..page import Chart, Section, shown
+from ..page import Chart, Section
 from .day import Day
 
 PARTS = ("energy", "loss", "congestion", "voltage")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ....grids.common.errors import InputError
-from ....grids.common.progress import Progress
+from ....grids.common.progress import Progress, logged
 from ...results.guard import paths_of
 from ...results.results import Results
 from ...results.storage import check_format
@@ -50,14 +50,14 @@ class Batch:
         """Each scenario's figures, or {"error": cause}. It is an InputError if all fail."""
         if workers < 1:
             raise InputError(f"workers must be 1 or more, not {workers}.")
+        tell = logged(progress, __name__, "runs")
         outcomes = self._journal.finished() if self._journal else {}
         if to_run := {k: job for k, job in enumerate(self._jobs) if k not in outcomes}:
             for number, outcome in run_jobs(to_run, self._packer.files, workers, scheduler):
                 outcomes[number] = outcome
                 if self._journal:
                     self._journal.add(number, outcome)
-                if progress:
-                    progress(len(outcomes), len(self._jobs))
+                tell(len(outcomes), len(self._jobs))
         if all("error" in outcome for outcome in outcomes.values()):
             raise InputError(f"every run failed. The first: {outcomes[0]['error']}")
         return [outcomes[number] for number in range(len(self._jobs))]

@@ -16,7 +16,7 @@ from ....agents.tariffs.search import SEARCHES
 from ....agents.tariffs.station import Operator, Ties
 from ....grids.common.arrays import Floats
 from ....grids.common.errors import InputError, check_number, did_you_mean
-from ....grids.common.progress import Progress
+from ....grids.common.progress import Progress, logged
 from ...inputs.align import STEP
 from ...inputs.tariffs import hourly_prices, hours_table, tariff_csv
 from ...results.results import Results
@@ -155,7 +155,7 @@ def design_capacity_tariff(
             min_profit=floor,
             ties=rule,
             feeder=feeder,
-            progress=progress,
+            progress=logged(progress, __name__, "iterations"),
         )
         return design, design.iterations < iterations
 

@@ -20,7 +20,8 @@ from ....agents.tariffs.pricing import TIER_NAMES, PricingRules
 from ....agents.tariffs.starts import Charges, Days
 from ....grids.common.arrays import Floats
 from ....grids.common.errors import InputError, check_number
-from ....grids.common.progress import Progress
+from ....grids.common.figures import shown
+from ....grids.common.progress import Progress, logged
 from ....grids.common.steps import STEP_H, STEPS_PER_DAY
 from ...inputs.tariffs import hourly_prices, hours_table, tariff_csv
 from ...results.results import Results
@@ -89,6 +90,7 @@ def design_dynamic_tariff(
     Raises:
         InputError: a file or an argument cannot be used.
     """
+    progress = logged(progress, __name__, "parts")
     check_number("participation", participation, at_least=0, at_most=1)
     check_number("rate_floor", rate_floor, above=0, at_most=1)
     check_number("limit_kw", limit_kw, above=0)
@@ -253,6 +255,6 @@ def _broken_in_trial(summary: dict[str, Any], rules: PricingRules) -> list[str]:
     if rules.revenue_neutral and abs(new - old) > NEUTRAL * old:
         warnings.append(
             f"In the trial the tariff is not revenue-neutral: drivers who all follow it pay "
-            f"{new:,.4g} per MWh, against {old:,.4g} before."
+            f"{shown(new)} per MWh, against {shown(old)} before."
         )
     return warnings

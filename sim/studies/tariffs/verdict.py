@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ....grids.common.arrays import Floats
+from ....grids.common.errors import counted
+from ....grids.common.figures import shown
 from ....grids.common.steps import STEP_H
 from ...results.results import Results
 
@@ -60,13 +62,13 @@ def notes(table: pd.DataFrame) -> list[str]:
     run, before, after = table.itertuples()
     found = [
         f"Tried back in the run's scenario under the strategy {after.strategy}, the feeder peaks "
-        f"at {before.peak_mw:.5g} MW with the old tariff and {after.peak_mw:.5g} MW with the "
-        f"designed one. The run itself, under {run.strategy}, peaked at {run.peak_mw:.5g} MW."
+        f"at {shown(before.peak_mw)} MW with the old tariff and {shown(after.peak_mw)} MW with the "
+        f"designed one. The run itself, under {run.strategy}, peaked at {shown(run.peak_mw)} MW."
     ]
     if abs(after.ev_energy_mwh - before.ev_energy_mwh) > OTHER_ENERGY * before.ev_energy_mwh:
         found.append(
-            f"Vehicles draw {after.ev_energy_mwh:.4g} MWh with the designed tariff and "
-            f"{before.ev_energy_mwh:.4g} MWh with the old, as charging moves across the run's "
+            f"Vehicles draw {shown(after.ev_energy_mwh)} MWh with the designed tariff and "
+            f"{shown(before.ev_energy_mwh)} MWh with the old, as charging moves across the run's "
             "ends. That skews the costs and the losses. More days, after a warm-up, skew them less."
         )
     return found
@@ -78,16 +80,16 @@ def warnings(table: pd.DataFrame, cases: Cases) -> list[str]:
     found = []
     for name, (what, unit) in {"peak_mw": ("the feeder's peak", "MW"), **HARMS}.items():
         lower = [
-            f"{case[name]:.5g} {unit} {where}"
+            f"{shown(case[name])} {unit} {where}"
             for case, where in ((before, "with the old tariff"), (run, "in the run itself"))
             if after[name] > case[name] + ROUNDING
         ]
         if lower:
             found.append(
-                f"The tariff raises {what} to {after[name]:.5g} {unit}, from {' and '.join(lower)}."
+                f"The tariff raises {what} to {shown(after[name])} {unit}, from {' and '.join(lower)}."
             )
     if failures := sum(cases[case].summary["opf_failures"] for case in ("before", "designed")):
-        found.append(f"The OPF failed {failures:,} times in the trials, which may hide a peak.")
+        found.append(f"The OPF failed at {counted(failures, 'step')}, which may hide a peak.")
     if not _are_alike(cases["run"], cases["before"]):
         found.append(
             "The scenario no longer gives the run's fleet or general load: it or a file that it "

@@ -90,7 +90,7 @@ def test_with_no_station_in_reach_a_driver_charges_by_the_road(pencil):
     results = pencil.run(**drivers(1) | {"kwh": 12}, stations={"nodes": [2, 3]}, steps=40)
     assert results.sessions["energy_kwh"].tolist() == pytest.approx([58])
     assert results.choices.empty
-    assert "1 times a vehicle had no open station" in " ".join(results.summary["warnings"])
+    assert "On 1 trip no open station" in " ".join(results.summary["warnings"])
 
 
 @pytest.mark.parametrize("to_folder", [False, True])
