@@ -14,6 +14,7 @@ class Station(mesa.Agent):  # type: ignore[misc]
     """A load on one bus of the feeder. Name a subclass in `agents.station`.
 
     Its `step()` is called at the start of each step, and may change `open` and `fast_chargers`.
+    With no fast charger, it takes no stops and still serves its area's slow chargers.
 
     Args:
         model: The co-simulation.

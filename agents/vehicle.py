@@ -12,7 +12,7 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
     """One electric vehicle, woken when something happens to it.
 
     To change how drivers behave, override its methods and name the subclass in `agents.vehicle`.
-    If the subclass has a `step()`, that is called at the start of each step.
+    If a class named there has a `step()`, that is called at the start of each step.
 
     Args:
         model: The co-simulation.

@@ -18,10 +18,10 @@ from ..grids.common.errors import InputError
 from .results.recorder import Recorder
 from .results.results import Results
 from .results.summary import Summary
-from .scenario.file import as_scenario, override, toml_value
+from .scenario.file import as_scenario, with_keys
 from .scenario.population import draw_fleet
 from .scenario.randomness import stream
-from .scenario.settings import Scenario
+from .scenario.settings import SECTIONS, Scenario
 from .scenario.world import World
 from .stages.cycle import Cycle, Outcome
 from .stages.day_ahead import DayPlan
@@ -37,10 +37,12 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
 
     Args:
         scenario: The settings, or their file. None is the reference case.
-        vehicle_class: A subclass of `Vehicle`, in place of `agents.vehicle`.
+        vehicle_class: A subclass of `Vehicle`, in place of `agents.vehicle`. If it has a
+            `step()`, that is yours to call.
         seed: In place of the scenario's.
         rng: The same, under the name that Mesa's `batch_run` may give it.
         **changes: Keys to change, such as `{"fleet.routine": 500}`, as `batch_run` passes them.
+            A section, as in `fleet={"routine": 500}`, keeps its other keys.
 
     Raises:
         InputError: If a setting or a file cannot be used.
@@ -69,8 +71,9 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
         else:
             if seed is not None or rng is not None:
                 changes["seed"] = rng if seed is None else seed
-            texts = (f"{name}={toml_value(value)}" for name, value in changes.items())
-            world = World(override(as_scenario(scenario), *texts))
+            for name in [name for name in SECTIONS if isinstance(changes.get(name), dict)]:
+                changes |= {f"{name}.{leaf}": each for leaf, each in changes.pop(name).items()}
+            world = World(with_keys(as_scenario(scenario), changes))
             seed, first_plan = world.scenario.seed, None
         super().__init__(rng=seed)
         self.world = world  # `scenario` is taken by Mesa

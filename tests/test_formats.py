@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gridlane.envs import evaluate, train
-from gridlane.sim import load_results, read_scenario, run
+from gridlane.sim import compare, load_results, read_scenario, run
 
 FORMAT_1 = Path(__file__).parent / "formats" / "1"
 
@@ -22,6 +22,14 @@ def test_a_result_folder_opens_with_every_table(tmp_path):
     energy_mwh = results.sessions["energy_kwh"].sum() / 1000
     assert energy_mwh == pytest.approx(results.summary["ev_energy_mwh"])
     assert (results.save(tmp_path, format="csv") / "report.html").exists()
+
+
+def test_a_result_folder_pairs_with_a_new_run_of_its_scenario(tmp_path):
+    run(FORMAT_1 / "scenario.toml", out=tmp_path / "new")
+    compared = compare(FORMAT_1 / "run", tmp_path / "new")
+    assert compared.summary["warnings"] == []
+    assert compared.differences.set_index("metric")["pairs"]["ev_energy_mwh"] == 1
+    assert (compared.save(tmp_path / "both") / "report.html").exists()
 
 
 def test_a_scenario_keeps_every_value():

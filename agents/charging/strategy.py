@@ -1,7 +1,7 @@
 """The one interface of all charging strategies."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,12 @@ class Strategy(ABC):
     follows_price: ClassVar[bool] = False
     spreads_out: ClassVar[bool] = False
     each_alone: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # What a class says of its own `decide` need not hold for one that replaces it.
+        if "decide" in vars(cls) and "each_alone" not in vars(cls):
+            cls.each_alone = False
 
     @abstractmethod
     def decide(self, sessions: Sessions, site: Site, rng: np.random.Generator) -> Floats:

@@ -1,5 +1,6 @@
 """Scenarios as TOML: reading, `--set` overrides, and writing with comments."""
 
+import copy
 import re
 import textwrap
 import tomllib
@@ -19,6 +20,7 @@ from .presets import PRESETS
 from .settings import (
     BUILT_IN,
     LISTS,
+    ROUTES,
     SECTIONS,
     Scenario,
     Section,
@@ -76,6 +78,14 @@ def as_scenario(scenario: Scenario | str | Path | None) -> Scenario:
 def override(scenario: Scenario, *overrides: str) -> Scenario:
     """A copy of `scenario`, changed by "KEY=VALUE" texts, with every path absolute."""
     return _overridden(own_keys(scenario), overrides)
+
+
+def with_keys(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """The same, from Python's values by key."""
+    values = own_keys(scenario)
+    for name, value in changes.items():
+        _set(values, name, value)
+    return _overridden(values, ())
 
 
 def parse_choices(texts: Sequence[str]) -> dict[str, list[Any]]:
@@ -155,6 +165,8 @@ def _key_lines(section: Section, pin_defaults: bool) -> Iterator[str]:
         if not isinstance(field.json_schema_extra, dict):
             continue
         value = getattr(section, name, None)
+        if name == "daily_km" and value is None and name in section.model_fields_set:
+            value = ROUTES  # as a comment, it would yield to the preset or the survey
         entry = f"{name} =" if value is None else f"{name} = {toml_value(value)}"
         if value is None or not (pin_defaults or name in {"format", *section.model_fields_set}):
             entry = f"# {entry}"
@@ -184,23 +196,30 @@ def _overridden(values: dict[str, Any], overrides: Sequence[str]) -> Scenario:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise InputError(f"Cannot set {text!r}: write KEY=VALUE, such as fleet.routine=500.")
-        if entry := re.fullmatch(r"(aggregators|events)\[(\d+)\]\.(\w+)", name):
-            tables = values.get(entry[1], [])
-            if not isinstance(tables, list) or int(entry[2]) >= len(tables):
-                raise InputError(f"Cannot set {name}: there is no such entry of [[{entry[1]}]].")
-            tables[int(entry[2])][entry[3]] = _parse_value(value, name)
-            continue
-        if ".".join(name.split(".")[:2]) not in dotted_keys():
-            raise InputError(unknown_key(name))
-        *parents, leaf = name.split(".")
-        table = values
-        for parent in parents:
-            table = table.setdefault(parent, {})
-            if not isinstance(table, dict):
-                raise InputError(f"Cannot set {name}: {parent} is not a table of keys.")
-        table[leaf] = _parse_value(value, name)
+        _set(values, name, _parse_value(value, name))
     _anchor_paths(values, Path.cwd())
     return Scenario(**values)
+
+
+def _set(values: dict[str, Any], name: str, value: Any) -> None:
+    if hasattr(value, "tolist"):  # NumPy's
+        value = value.tolist()
+    value = copy.deepcopy(value)  # later keys, and paths, are written into tables
+    if entry := re.fullmatch(r"(aggregators|events)\[(\d+)\]\.(\w+)", name):
+        tables = values.get(entry[1], [])
+        if not isinstance(tables, list) or int(entry[2]) >= len(tables):
+            raise InputError(f"Cannot set {name}: there is no such entry of [[{entry[1]}]].")
+        tables[int(entry[2])][entry[3]] = value
+        return
+    if ".".join(name.split(".")[:2]) not in dotted_keys():
+        raise InputError(unknown_key(name))
+    *parents, leaf = name.split(".")
+    table = values
+    for parent in parents:
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
+            raise InputError(f"Cannot set {name}: {parent} is not a table of keys.")
+    table[leaf] = value
 
 
 def _parse_value(text: str, name: str) -> Any:

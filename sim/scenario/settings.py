@@ -1,16 +1,18 @@
 """The settings of a co-simulation: every key, with its default, its unit and its bounds."""
 
 import datetime
+from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from ...grids.common.errors import InputError, did_you_mean
 from .presets import PRESETS, Preset
 
 FORMAT = 1
 BUILT_IN = "built-in"
+ROUTES = "routes"  # how TOML, which has no None, sets fleet.daily_km to that
 MAX_VEHICLES = 2_000_000
 MAX_DAYS = 3_660
 MAX_STATIONS = 200
@@ -48,6 +50,11 @@ class Section(BaseModel):
             self.model_fields_set.intersection_update(given)
             raise
 
+    def _given(self) -> dict[str, Any]:
+        """The keys that the user has set, or has filled in place, as `prices.columns`."""
+        filled = {name for name, value in self if isinstance(value, dict) and value}
+        return self.model_dump(include=self.model_fields_set | filled)
+
     @model_validator(mode="before")
     @classmethod
     def _read_loosely_typed(cls, values: Any) -> Any:
@@ -71,7 +78,8 @@ class FleetSettings(Section):
     travel: str = key(BUILT_IN, '"built-in", or a file from `gridlane fit-travel`')
     daily_km: float | None = key(
         None,
-        "Mean over all routine vehicles and days. Unset: the survey's, or the routes on the map",
+        'Mean over all routine vehicles and days, or "routes" for those on the map. '
+        "Unset: the survey's, or the routes",
         "km",
         gt=0,
         le=1000,
@@ -113,6 +121,11 @@ class FleetSettings(Section):
     @property
     def vehicles(self) -> int:
         return self.routine + self.long_distance
+
+    @field_validator("daily_km", mode="before")
+    @classmethod
+    def _read_routes(cls, value: Any) -> Any:
+        return None if isinstance(value, str) and value == ROUTES else value
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -389,7 +402,7 @@ class Scenario(Section):
         preset_keys = {}
         for name in SECTIONS:
             own = values.get(name, {})
-            own = own.model_dump(exclude_unset=True) if isinstance(own, SECTIONS[name]) else own
+            own = own._given() if isinstance(own, SECTIONS[name]) else own
             if isinstance(own, dict):
                 defaults = PRESETS.get(str(values.get("preset")), {}).get(name, {})
                 preset_keys[name] = defaults.keys() - own.keys(), name in values
@@ -412,6 +425,21 @@ class Scenario(Section):
         vars(self).update({k: getattr(changed, k) for k in (SECTIONS if name == "preset" else ())})
         super().__setattr__(name, getattr(changed, name))
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy as pydantic makes it, in which a new preset has acted.
+
+        Args:
+            update: New values, by the name of a section or of a key outside them.
+            deep: Whether the sections are copied too.
+
+        Returns:
+            The copy.
+        """
+        copy = super().model_copy(update=update, deep=deep)
+        if update and "preset" in update:
+            copy.preset = update["preset"]
+        return copy
+
 
 SECTIONS: dict[str, type[Section]] = {
     name: field.annotation
@@ -425,7 +453,7 @@ def own_keys(scenario: Scenario) -> dict[str, Any]:
     """The keys that the user has set, by section."""
     # Section by section, as a key may have been assigned after the scenario was made.
     values = scenario.model_dump(exclude_unset=True) | scenario.model_dump(include=set(LISTS))
-    return values | {k: getattr(scenario, k).model_dump(exclude_unset=True) for k in SECTIONS}
+    return values | {name: getattr(scenario, name)._given() for name in SECTIONS}
 
 
 def dotted_keys() -> list[str]:

@@ -132,6 +132,8 @@ class World:
             if not self.points.at_customers:
                 self.notes += self.feeder.household_notes
             found["routine"] = round(fleet.adoption * households)
+            if "routine" in fleet.model_fields_set and fleet.routine != found["routine"]:
+                self.notes.append("`fleet.adoption` sizes the fleet, in place of `fleet.routine`.")
             if found["routine"] > MAX_VEHICLES:
                 raise InputError(f"`fleet.adoption` gives over {MAX_VEHICLES:,} vehicles.")
         if (km := self.travel_model.daily_km) and "daily_km" not in fleet.model_fields_set:

@@ -57,7 +57,9 @@ class Cycle:
         self._world, self._fleet, self._seed, self.first_plan = world, fleet, seed, first_plan
         self._stations, self._aggregators, self._dso = stations, aggregators, dso
         agents: list[mesa.Agent] = [*vehicles, *stations, *aggregators, dso]
-        self._stepping = [each for each in agents if type(each).step is not mesa.Agent.step]
+        # Whoever gives the model a `vehicle_class` also holds the loop, and may step them there.
+        stepping = [kind for kind in world.agent_classes if kind.step is not mesa.Agent.step]
+        self._stepping = [each for each in agents if type(each) in stepping]
         self.day = -1
         self.start = start_fleet(world, fleet, aggregators, seed)
         self.ledger = Ledger(fleet)

@@ -244,7 +244,7 @@ class Driving:
     def _leave_closed_stations(self, step: int) -> Choices:
         """Vehicles that have stopped at a station that is out go to another, if one is in reach."""
         fleet = self._fleet
-        for station in (station for station in self._stations if not station.open):
+        for station in (each for each in self._stations if not each.open or each.fast_chargers < 1):
             for row in np.flatnonzero((fleet.station == station.index) & self.on_trip).tolist():
                 if self.stops.candidates(row, self._roads[self._network[row]]).any():
                     if fleet.plug[row] == QUEUED:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...agents.fleet import AREA_STATION, QUEUED, SLOW, Fleet
+from ...agents.fleet import AREA_STATION, QUEUED, SLACK_KWH, SLOW, Fleet
 from ...agents.plugging import plug_in_chances
 from ...agents.vehicle import Vehicle
 from ...grids.common.arrays import Floats, Ints
@@ -48,11 +48,12 @@ class Parking:
         soc = np.array([self._vehicles[row].wanted_soc() for row in rows.tolist()], float)
         is_usual = soc == fleet.target_kwh[rows] / capacity_kwh  # spared the rounding
         wanted_kwh = np.where(is_usual, fleet.target_kwh[rows], soc * capacity_kwh)
-        fits = (fleet.min_kwh[rows] <= wanted_kwh) & (wanted_kwh <= fleet.max_kwh[rows])
+        allowed_kwh: Floats = np.clip(wanted_kwh, fleet.min_kwh[rows], fleet.max_kwh[rows])
+        fits = np.abs(allowed_kwh - wanted_kwh) <= SLACK_KWH
         if not fits.all():
             k = fits.argmin()
             raise InputError(
                 f"vehicle {rows[k]} wants a state of charge of {soc[k]:g}, which is not between "
                 "`fleet.min_soc` and `fleet.max_soc`."
             )
-        return wanted_kwh
+        return allowed_kwh

@@ -60,15 +60,20 @@ class Stops:
         self.finished: list[Decision] = []
         self.roadside_charges = 0
         self._fleet = fleet
-        self._vehicles = vehicles
-        self._chargers = np.array([station.fast_chargers for station in stations])
+        self._vehicles, self._stations = vehicles, stations
         self._pending: dict[int, Decision] = {}
         self._due_in = np.zeros(len(fleet))  # steps until each gets to its station, at free flow
         self._recent_per_h = np.zeros(len(stations))
 
     def post(self, board: StationBoard) -> None:
         """Start a step with these prices. The waits count vehicles that are on their way, too."""
-        fleet, stations = self._fleet, len(self._chargers)
+        fleet, stations = self._fleet, len(self._stations)
+        chargers = np.array([station.fast_chargers for station in self._stations])
+        if chargers.dtype.kind != "i":
+            raise InputError(f"fast chargers come in whole numbers, not {chargers.tolist()}.")
+        # A station with none is posted as closed, so its wait is never read.
+        self._chargers = np.maximum(chargers, 1)
+        board = replace(board, open=board.open & (chargers > 0))
         rows = np.flatnonzero((fleet.plug >= BOOSTED) | (self.heading >= 0))
         station = np.maximum(fleet.station[rows], self.heading[rows])
         work_h = np.maximum(fleet.goal_kwh[rows] - fleet.battery_kwh[rows], 0) / fleet.fast_kw[rows]

@@ -78,7 +78,7 @@ def compare(*folders: str | Path) -> Results:
     ]
     if len({steps for case in cases for steps in case.runs["steps"]}) > 1:
         warnings.append("The runs differ in length, so their totals do not compare.")
-    if unpaired := differences.loc[differences["pairs"] == 0, "case"].unique().tolist():
+    if unpaired := [b.name for a, b in pairs if a.runs.index.intersection(b.runs.index).empty]:
         warnings.append(
             f"No seed is shared with the baseline, so not paired: {', '.join(unpaired)}."
         )

@@ -36,6 +36,8 @@ class Job:
     def fingerprint(self) -> str:
         """Changes with any setting or file content, but not when the files are moved."""
         values = self.scenario.model_dump(mode="json")
+        if "fleet.travel" in self.places:  # the survey's distance holds unless the user gave one
+            values["has_daily_km"] = "daily_km" in self.scenario.fleet.model_fields_set
         for name, place in self.places.items():
             section, *entry, leaf = re.findall(r"\w+", name)  # as in aggregators[0].strategy
             table = values[section][int(entry[0])] if entry else values[section]

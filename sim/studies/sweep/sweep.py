@@ -11,8 +11,8 @@ import pandas as pd
 from ....grids.common.errors import InputError
 from ....grids.common.progress import Progress
 from ...results.results import Results
-from ...scenario.file import as_scenario, override, scenario_toml, toml_value
-from ...scenario.settings import Scenario
+from ...scenario.file import as_scenario, scenario_toml, toml_value, with_keys
+from ...scenario.settings import BUILT_IN, Scenario
 from .batch import Batch
 from .jobs import Outcome
 
@@ -56,7 +56,7 @@ def sweep(
     source, scenario = scenario, as_scenario(scenario)
     vary = {} if vary is None else vary
     cases = _cases(scenario.seed, vary, seeds)
-    scenarios = (override(scenario, *map(_setting, case.items())) for case in cases)
+    scenarios = (with_keys(scenario, case) for case in cases)
     batch = Batch(scenarios, run_summary, source=source, out=out, format=format, force=force)
     in_order = batch.run(workers, scheduler, progress)
     runs = pd.DataFrame(map(_row, cases, in_order))
@@ -72,7 +72,10 @@ def sweep(
     }
     if "opf_failures" in runs and (count := int((runs["opf_failures"] > 0).sum())):
         summary["warnings"] += [f"The OPF failed at some steps of {count} runs."]
-    files = {"scenario.toml": scenario_toml(scenario)}
+    # A default that is written out would overrule the preset or the survey of a run.
+    is_settled = vary.keys().isdisjoint({"preset", "fleet.travel"})
+    is_settled &= scenario.fleet.travel == BUILT_IN
+    files = {"scenario.toml": scenario_toml(scenario, pin_defaults=is_settled)}
     return batch.finish(Results("sweep", summary, {"runs": runs}, seed=scenario.seed, files=files))
 
 
@@ -95,15 +98,10 @@ def _cases(first_seed: int, vary: Mapping[str, Sequence[Any]], seeds: int) -> li
             raise InputError(f"{name} is given the same value twice.")
     if (count := seeds * math.prod(map(len, vary.values()))) > MAX_RUNS:
         raise InputError(f"the sweep has {count:,} runs; the limit is {MAX_RUNS:,}.")
-    # tolist turns NumPy's numbers into Python's, which TOML can hold.
+    # tolist turns NumPy's numbers into Python's, as the table of runs holds them.
     columns = [[v.tolist() if hasattr(v, "tolist") else v for v in vs] for vs in vary.values()]
     combinations = itertools.product(*columns, range(first_seed, first_seed + seeds))
     return [dict(zip([*vary, "seed"], values, strict=True)) for values in combinations]
-
-
-def _setting(item: tuple[str, Any]) -> str:
-    name, value = item
-    return f"{name}={toml_value(str(value) if isinstance(value, Path) else value)}"
 
 
 def _row(case: Mapping[str, Any], outcome: Outcome) -> dict[str, Any]:

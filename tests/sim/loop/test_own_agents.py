@@ -4,9 +4,11 @@ import sys
 from types import ModuleType
 
 import mesa
+import numpy as np
 import pytest
 
 from gridlane.agents import Aggregator, Dso, Station, Vehicle
+from gridlane.agents.charging.rules import Asap, InTheMarket
 from gridlane.grids import InputError
 from gridlane.sim import CoSimulation
 
@@ -29,6 +31,23 @@ class LateOpening(Station):
         self.open = self.model.now >= 2
 
 
+class Rebuilt(Station):
+    def step(self):
+        self.fast_chargers = 0 if self.name == "CS1" else 3
+
+
+class Halved(Station):
+    def step(self):
+        self.fast_chargers /= 2
+
+
+class Counting(Vehicle):
+    calls = 0
+
+    def step(self):
+        self.calls += 1
+
+
 class Halving(Aggregator):
     def decide(self, flexible, site, step):
         return super().decide(flexible, site, step) / 2
@@ -42,7 +61,7 @@ class Capping(Dso):
 @pytest.fixture(autouse=True)
 def mine(monkeypatch):
     module = ModuleType("mine")
-    vars(module).update({c.__name__: c for c in (HomeOnly, Greedy, LateOpening, Halving, Capping)})
+    vars(module).update(globals())
     monkeypatch.setitem(sys.modules, "mine", module)
 
 
@@ -110,3 +129,50 @@ def test_choices_and_again_keep_the_steps_and_a_subclasss_state(pencil):
     socs = [m.datacollector.get_agenttype_vars_dataframe(Vehicle)["soc"] for m in (first, second)]
     assert len(socs[0]) == 96
     assert socs[0].tolist() == socs[1].tolist()
+
+
+def test_drivers_see_the_fast_chargers_that_a_station_has_now(pencil):
+    fleet = {"no_charger_share": 1, "routine": 2}
+    model = CoSimulation(pencil.scenario(kwh=32, fleet=fleet, agents={"station": "mine:Rebuilt"}))
+    choices = model.choices()
+    assert next(choices).board.open.tolist() == [False, True]
+    board = choices.send(1).board
+    assert (board.fast_chargers[1], board.wait_h[1]) == (3, 0)
+    model.close()
+    with pytest.raises(InputError, match="whole numbers"):
+        pencil.run(agents={"station": "mine:Halved"})
+
+
+def test_a_vehicle_class_that_the_user_steps_is_not_stepped_twice(pencil):
+    named = CoSimulation(pencil.scenario(agents={"vehicle": "mine:Counting"}))
+    given = CoSimulation(pencil.scenario(), vehicle_class=Counting)
+    for model in (named, given):
+        model.step()
+        model.close()
+    assert (named.vehicles[0].calls, given.vehicles[0].calls) == (1, 0)
+
+
+def test_a_wish_that_rounding_puts_past_the_range_is_met(pencil):
+    class Full(Vehicle):
+        def wanted_soc(self):
+            return 0.34 + 0.56
+
+    assert Full.wanted_soc(None) > 0.9
+    assert pencil.run(vehicle_class=Full, steps=32).vehicles["soc"].max() == pytest.approx(0.9)
+
+
+def test_a_model_takes_keys_as_python_holds_them(pencil):
+    changes = {"fleet": {"routine": np.int64(2)}, "fleet.taper_soc": None, "seed": np.int64(3)}
+    model = CoSimulation(pencil.scenario(fleet={"taper_soc": 0.5}), **changes)
+    model.close()
+    scenario = model.world.scenario
+    assert (scenario.seed, len(model.vehicles), scenario.fleet.taper_soc) == (3, 2, None)
+    assert scenario.fleet.capacity_kwh == 100
+
+
+def test_a_strategy_that_replaces_decide_is_called_for_each_customer():
+    class Shared(Asap):
+        def decide(self, sessions, site, rng):
+            return super().decide(sessions, site, rng) / len(sessions)
+
+    assert (Shared.each_alone, InTheMarket.each_alone) == (False, True)
