@@ -86,7 +86,8 @@ def warnings(table: pd.DataFrame, cases: Cases) -> list[str]:
         ]
         if lower:
             found.append(
-                f"The tariff raises {what} to {shown(after[name])} {unit}, from {' and '.join(lower)}."
+                f"The tariff raises {what} to {shown(after[name])} {unit}, "
+                f"from {' and '.join(lower)}."
             )
     if failures := sum(cases[case].summary["opf_failures"] for case in ("before", "designed")):
         found.append(f"The OPF failed at {counted(failures, 'step')}, which may hide a peak.")
