@@ -100,7 +100,6 @@ class Circuit:
     def _settle(self, model: Model) -> None:
         """Solve it once, with voltage bases."""
         try:
-            model.run("makebuslist")
             if not (bases := _bases_kv(model)).all():
                 added = ["calcvoltagebases"]
                 if not bases.any() and not any(
@@ -116,7 +115,8 @@ class Circuit:
             if not model.solve(1e-4):
                 model.solution.SolveDirect()
         except model.failure as error:
-            raise InputError(f"{self.script.path}: OpenDSS says: {error.args[1]}") from None
+            cause = " ".join(str(error.args[1]).split())
+            raise InputError(f"{self.script.path}: OpenDSS says: {cause}") from None
         if not np.isfinite(model.voltage()).all():
             raise InputError(f"{self.script.path}: OpenDSS finds no power flow for the circuit.")
 

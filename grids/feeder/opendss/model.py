@@ -9,9 +9,12 @@ from ...common.arrays import Floats
 from ...common.errors import InputError
 from ..network import Complexes
 from .library import failure, new_context
+from .script.commands import SOLVES
 from .script.reader import Statement
 from .script.vocabulary import vocabulary
 
+# An element that names no bus has no nodes until then, and solving it would crash OpenDSS.
+NUMBER_NODES = "reprocessbuses"
 HUNTING = 485  # OpenDSS's number for controls that do not settle
 SET, WITHOUT_REBUILD = 0, 2  # an operation and a flag of its batches
 ITERATIONS, CONTROL_ITERATIONS = 300, 100  # at least
@@ -34,11 +37,12 @@ class Model:
         self.failure = failure()
         for text, where in statements:
             try:
-                self.run(text)
+                self.run(*((NUMBER_NODES, text) if text in SOLVES else (text,)))
             except self.failure as error:
                 if error.args[0] != HUNTING:
                     cause = " ".join(str(error.args[1]).split())[:300]
                     raise InputError(f"{where}: OpenDSS refuses this line: {cause}") from None
+        self.run(NUMBER_NODES)
         solution = self.solution
         self.guards = sum(len(list(self.each(kind))) for kind in ("fuse", "relay", "recloser"))
         self.run(*STEADY)

@@ -216,6 +216,17 @@ def test_a_bare_script_gets_bases_and_keeps_its_buses_numbers(tmp_path):
     assert network.gradient(network.flow(demand, network.setting(demand)))[1] > 1
 
 
+def test_an_element_with_no_bus_is_dead_and_crashes_nothing(street):
+    assert "No closed path leads to 2 buses." in open_feeder(street("new line.z\nsolve")).notes
+
+
+def test_an_inverter_control_may_come_before_its_inverter(street):
+    feeder = open_feeder(street("new invcontrol.i\nnew pvsystem.p bus1=end pmpp=300"))
+    network, demand = feeder.network(), nominal(feeder)
+    flow = network.flow(demand, network.setting(demand))
+    assert network.import_mw(flow) == pytest.approx(1.05, abs=0.05)
+
+
 def test_a_fuse_does_not_blow_for_good(street):
     feeder = open_feeder(street("new fuse.f monitoredobj=line.b ratedcurrent=1"))
     network, demand = feeder.network(), nominal(feeder)
