@@ -28,7 +28,8 @@ def main():
     small_s, _ = command("impact", SMALL)
     report("97 buses, the defaults: in runopp calls", small_s / runopp, at_most=200)
 
-    large_s, large_mb = command("impact", LARGE, "--control", "uncontrolled,tou")
+    cases = "--control", "uncontrolled,tou", "--adoption", "0.25,0.5,0.75,1", "--placements", "10"
+    large_s, large_mb = command("impact", LARGE, *cases)
     report("5,479 buses, 2 controls, 4 levels, 10 placements: calls", large_s / runopp, at_most=300)
     report("5,479 buses: peak memory of a worker, MB", large_mb, at_most=2000)
 

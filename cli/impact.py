@@ -26,7 +26,7 @@ def impact(
     ] = None,
     adoption: Annotated[
         str, typer.Option(metavar="A,B", help="Levels, in vehicles for each household.")
-    ] = "0.25,0.5,0.75,1",
+    ] = "0.25,0.5,1",
     control: Annotated[
         str, typer.Option(metavar="A,B", help="The controls to compare.")
     ] = "uncontrolled,tou,managed",

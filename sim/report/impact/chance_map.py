@@ -71,7 +71,7 @@ class ChanceMap:
             [*fixed, *moving, supply],
             "",
             "",
-            height=460,
+            height=460 if len(xy) < 500 else 620,
             title={"text": NAMES[control], "x": 0, "xref": "paper", "font": {"size": 15}},
             margin={"l": 4, "r": 4, "t": 30, "b": 4},
             legend={"orientation": "h", "y": 0, "yanchor": "top", "font": {"size": 11}},

@@ -1,5 +1,6 @@
 """The page of an impact study, from its answers down to what it assumed."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from .chance_map import ChanceMap
 from .tables import asset_section, cost_section
 from .words import COLOURS, KINDS, NAMES, answer, finished, percent
 
-ADOPTION = "Adoption (vehicles per household)"
+ADOPTION, PER_HOUSEHOLD = "Adoption", "(100% is one EV a household)"
 HARMS = {
     "overloaded_assets": "Overloaded assets",
     "undervoltage_customers": "Customers with low voltage",
@@ -22,20 +23,22 @@ HARMS = {
 
 def page(results: Results) -> Page:
     summary, kinds = results.summary, results.feeder_assets["kind"].map(KINDS)
+    lines = counted(int((kinds == "line").sum()), "line")
     headline = [
         Fact("Households", summary["households"]),
-        Fact("Transformers", int((kinds == "transformer").sum())),
-        Fact("Lines", int((kinds == "line").sum())),
-        Fact("Adoption tried", ", ".join(map(percent, summary["adoption"]))),
+        Fact("Transformers", int((kinds == "transformer").sum()), f"and {lines}"),
+        Fact("Adoption tried", ", ".join(map(percent, summary["adoption"])), PER_HOUSEHOLD),
         Fact("Placements", summary["placements"], f"of {counted(summary['days'], 'day')} each"),
+        Fact("Safe means", percent(summary["safe_share"]), "of the placements pass"),
     ]
     answers = [answer(results, control) for control in summary["safe_adoption"]]
-    return Page(f"What EVs do to {summary['feeder']}", headline, _sections(results), answers)
+    name = re.sub(r"(?i)\.(json|m|mat|xlsx|dss)(\.gz)?$", "", summary["feeder"])
+    return Page(f"What EVs do to {name}", headline, _sections(results), answers)
 
 
 def _sections(results: Results) -> Iterator[Section]:
     cases = finished(results)
-    spread = "A line is the mean of the placements, and its band runs from the best to the worst."
+    spread = "Lines are means, and bands span the placements."
     if (cases[list(HARMS)] > 0).any(axis=None):
         charts = {k: _against_adoption(cases, k, v, rangemode="tozero") for k, v in HARMS.items()}
         text = f"Those that vehicles add. {spread}"
@@ -82,13 +85,26 @@ def _against_adoption(
         means.append(
             shared
             | {"x": x, "y": by_level["mean"], "mode": "lines+markers", "showlegend": True}
-            | {"line": {"color": colour, "width": 2.5}}
+            | {"line": {"color": colour, "width": 2.5}, "cliponaxis": False}
         )
     if not cases[column].any():
         y_axis |= {"range": [-0.05, 1], "dtick": 1}
-    x_axis = {"tickvals": 100 * cases["adoption"].unique(), "ticksuffix": "%"}
-    layout = {"xaxis": x_axis, "yaxis": y_axis, "hovermode": "x unified", "height": 320}
-    return chart([*bands, *means], ADOPTION, title, **layout, **marks(levels))
+    elif levels:  # with room for their labels
+        shown = pd.Series([*cases[column], *levels.values()], dtype=float)
+        spare = 0.1 * (shown.max() - shown.min())
+        y_axis |= {"range": [shown.min() - spare / 2, shown.max() + spare]}
+    tried = cases["adoption"].unique()
+    x_axis = {"tickvals": 100 * tried, "ticktext": list(map(percent, tried))}
+    layout: dict[str, Any] = {
+        "xaxis": x_axis,
+        "yaxis": y_axis,
+        "hovermode": "x unified",
+        "height": 320,
+    }
+    layout |= marks(levels)
+    for shape in layout["shapes"]:  # lines start near the level with no vehicle
+        shape["label"] |= {"textposition": "end", "font": {"size": 12, "color": "#535B65"}}
+    return chart([*bands, *means], ADOPTION, title, **layout)
 
 
 def _margins(results: Results, cases: pd.DataFrame, text: str) -> Section:
@@ -111,9 +127,12 @@ def _map(results: Results, cases: pd.DataFrame) -> Section:
     text = "The chance is the share of the placements. Squares are transformers."
     if not drawing.has_coordinates:
         text += " The feeder gives no coordinates, so it is drawn as a tree from its supply."
-    if spared := [NAMES[name].lower() for name in controls if name not in shown]:
+    fullest = cases["control"][cases["max_loading_percent"].idxmax()]
+    if not shown:
+        text += " Nothing new fails under any control. This is the one that loads it most."
+    elif spared := [NAMES[name].lower() for name in controls if name not in shown]:
         text += f" Nothing new fails with {' or '.join(spared)} charging."
-    charts = {f"map_{name}": drawing.chart(name) for name in shown or controls[:1]}
+    charts = {f"map_{name}": drawing.chart(name) for name in shown or [fullest]}
     title = "Where it fails" if shown else "The feeder"
     return Section("map", title, text, beside=charts, slider="Adoption")
 

@@ -1,5 +1,6 @@
 """The page's tables: the assets in order of failure, and what each level costs."""
 
+import numpy as np
 import pandas as pd
 
 from ....grids.common.errors import counted
@@ -8,7 +9,6 @@ from ..page import Section
 from .words import NAMES, finished, percent, rounded
 
 SHOWN_FAILING, SHOWN_SOUND = 12, 5
-UNITS = {"transformer": "kVA transformer", "lv_line": "A line", "mv_line": "A line", "other": "A"}
 
 
 def asset_section(results: Results) -> Section:
@@ -16,25 +16,39 @@ def asset_section(results: Results) -> Section:
     failed = assets[assets["overload_share"] > 0].sort_values(
         ["adoption", "overload_share", "max_loading_percent"], ascending=[True, False, False]
     )
+    is_old = results.feeder_assets.set_index("asset")["overloaded_alone"]
     worst = assets.sort_values("max_loading_percent", ascending=False).drop_duplicates("asset")
     worst, order = worst.set_index("asset"), failed["asset"].unique()
     if not len(order):
         table = _described(results, worst.head(SHOWN_SOUND))
-        text = "Vehicles overload none. The loading is that of the worst case."
+        which = "none that holds without them" if is_old.any() else "none"
+        text = f"Vehicles overload {which}. The loading is that of the worst case."
         return Section("assets", "The fullest assets", text, table=table)
 
-    rows = worst.loc[order[:SHOWN_FAILING]]
+    nearest = worst.index.difference(order, sort=False)[: max(SHOWN_SOUND - len(order), 0)]
+    rows = worst.loc[[*order[:SHOWN_FAILING], *nearest]]
     table = _described(results, rows)
     for k, control in enumerate(assets["control"].unique()):
         first = failed[failed["control"] == control].drop_duplicates("asset")
         columns = first[["asset", "adoption", "overload_share"]].to_numpy()
-        at = {asset: f"at {percent(level)}, chance {share:.0%}" for asset, level, share in columns}
-        table.insert(1 + k, NAMES[control], [at.get(asset, "holds") for asset in rows.index])
+        at = {
+            asset: f"at\xa0{percent(level)}, chance\xa0{share:.0%}"
+            for asset, level, share in columns
+        }
+        table.insert(
+            1 + k,
+            NAMES[control],
+            [
+                at.get(asset, "overloaded already" if is_old[asset] else "holds")
+                for asset in rows.index
+            ],
+        )
     table["Upgrade"] = rows["upgrade"].to_numpy()
     table["Cost"] = rows["upgrade_cost"].map(rounded).to_numpy()
     text = (
         f"Vehicles overload {counted(len(order), 'asset')} in some placement"
-        f"{f', of which these {len(rows)} go first' if len(order) > len(rows) else ''}. Under each "
+        f"{f', of which these {len(rows)} go first' if len(order) > len(rows) else ''}. "
+        f"{'The next fullest follow. ' if len(nearest) else ''}Under each "
         "control stands the adoption at which the asset first fails. The loading, the life lost "
         "and the upgrade are those of the worst level and control."
     )
@@ -73,11 +87,11 @@ def cost_section(results: Results) -> Section:
 
 def _described(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     own = results.feeder_assets.set_index("asset").loc[rows.index]
-    sizes = zip(own["size"], own["kind"], strict=True)
+    sizes = zip(own["size"], np.where(own["kind"] == "transformer", "kVA", "A"), strict=True)
     table = pd.DataFrame(
         {
-            "Size": [f"{size:,.0f} {UNITS[kind]}" if size > 0 else "–" for size, kind in sizes],
-            "With no vehicle (%)": own["base_loading_percent"].round(),
+            "Size": [f"{size:,.0f}\xa0{unit}" if size > 0 else "–" for size, unit in sizes],
+            "No vehicle (%)": own["base_loading_percent"].round(),
             "Loading (%)": rows["max_loading_percent"].round(),
             "Life lost (h)": rows["life_lost_h"].map(rounded),
         }

@@ -36,7 +36,7 @@ def answer(results: Results, control: str) -> Answer:
         return Answer(label, "No answer", "Its cases failed: see the warnings.", COLOURS[control])
     top = cases[cases["adoption"] == levels[-1]]
     if safe == levels[-1] and top["passes"].any():
-        verdict, text = f"Safe at {percent(safe)} adoption", _margin(top)
+        verdict, text = f"Safe even at {percent(safe)} adoption", _margin(results, top)
     else:
         first = next((level for level in levels if level > safe), safe)
         verdict = f"Safe up to {percent(safe)}" if safe else f"Not safe at {percent(first)}"
@@ -45,11 +45,15 @@ def answer(results: Results, control: str) -> Answer:
     return Answer(label, verdict, text + _saving(results, top), COLOURS[control])
 
 
-def _margin(top: pd.DataFrame) -> str:
+def _margin(results: Results, top: pd.DataFrame) -> str:
     start = _failing(top) if not top["passes"].all() else "No placement fails"
-    loading = top["max_loading_percent"].max()
-    at_worst = f"the fullest asset reaches {loading:.0f}% of its rating, and " if loading else ""
-    return f"{start}. At worst {at_worst}the voltage falls to {top['min_voltage_pu'].min():.3f} pu."
+    assets, at_worst = _assets_of(results, top), ""
+    if len(assets):
+        fullest, loading = _likeliest(assets, "max_loading_percent"), top["max_loading_percent"]
+        at_worst = f"{fullest} reaches {loading.max():.0f}% of its rating, and "
+    return (
+        f"{start}. At worst {at_worst}the lowest voltage is {top['min_voltage_pu'].min():.3f} pu."
+    )
 
 
 def _failing(cases: pd.DataFrame) -> str:
@@ -58,11 +62,10 @@ def _failing(cases: pd.DataFrame) -> str:
 
 
 def _first_failure(results: Results, cases: pd.DataFrame) -> str:
-    level, control = cases[["adoption", "control"]].iloc[0]
-    failing, assets = cases[~cases["passes"]], results.assets
+    level, assets = cases["adoption"].iloc[0], _assets_of(results, cases)
+    failing = cases[~cases["passes"]]
     if failing.empty:
         return f"At {percent(level)} some cases could not be run: see the warnings."
-    assets = assets[(assets["adoption"] == level) & (assets["control"] == control)]
     customers = counted(int(failing["undervoltage_customers"].max()), "customer")
     causes = {
         "overloaded_assets": f"{_likeliest(assets, 'overload_share')} is the first to overload",
@@ -80,10 +83,16 @@ def _first_failure(results: Results, cases: pd.DataFrame) -> str:
     return f"At {percent(level)}, {_failing(cases)}: {causes[cause]}."
 
 
+def _assets_of(results: Results, cases: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `assets` at the level and control of these cases."""
+    assets, (level, control) = results.assets, cases[["adoption", "control"]].iloc[0]
+    return assets[(assets["adoption"] == level) & (assets["control"] == control)]
+
+
 def _likeliest(assets: pd.DataFrame, share: str) -> str:
     if assets.empty:
         return ""
-    row = assets.sort_values([share, "max_loading_percent"]).iloc[-1]
+    row = assets[assets[share] == assets[share].max()].sort_values("max_loading_percent").iloc[-1]
     kind, name = KINDS[row["kind"]], str(row["asset"])
     says_kind = any(word in name.lower() for word in (kind, "trafo"))
     return name if says_kind else f"{kind} {name}"
@@ -114,6 +123,8 @@ def _saving(results: Results, top: pd.DataFrame) -> str:
         return ""
     if saved > 0:
         return f" It saves about {_estimate(saved)} in upgrades, against no control."
+    if not plain["upgrade_cost"].any():
+        return " With no control, none would be needed."
     return f" Upgrades cost about {_estimate(-saved)} more than with no control."
 
 

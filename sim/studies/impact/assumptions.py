@@ -136,7 +136,11 @@ def _control(name: str, scenario: Scenario, cheap_hours: str) -> tuple[str, str,
         f"Every vehicle follows the strategy {scenario.charging.strategy}, and the operator "
         "curtails what would still break a limit."
     )
-    return "Managed", text, "charging.strategy, prices.day_ahead"
+    if slope := scenario.day_ahead.price_slope:
+        text += (
+            f" To flatten the load, the price rises by {slope:,g} per MWh for each MW of import."
+        )
+    return "Managed", text, "charging.strategy, day_ahead.price_slope, prices.day_ahead"
 
 
 def _whose(is_assumed: pd.Series) -> str:

@@ -22,10 +22,10 @@ from ..sweep.sweep import MAX_RUNS
 from .assumptions import SAFE_SHARE, assumptions, cheapest_hours
 from .baseline import Baseline
 from .case import BENCH, run_case
-from .controls import CONTROLS, placed, under
+from .controls import CONTROLS, feeder_size_mw, placed, under
 from .tables import Tables
 
-ADOPTION = (0.25, 0.5, 0.75, 1.0)
+ADOPTION = (0.25, 0.5, 1.0)
 MAX_ADOPTION = 10
 # Any three days in a row hold a working day, and two whole nights.
 DAYS = 3
@@ -82,7 +82,7 @@ def impact(
         check_inputs(Path(out), [upgrade_costs])
     try:
         settings, world, baseline, notes = _set_up(_settings(feeder, scenario), levels[-1])
-        controls = {name: under(name, settings) for name in names}
+        controls = {name: under(name, settings, feeder_size_mw(world)) for name in names}
         cheap_hours = ""
         if "tou" in controls:
             tariff = tariff_of(controls["tou"].charging)
@@ -103,8 +103,9 @@ def impact(
     tables = Tables(world, baseline, costs, cases, outcomes).all()
     tables["assumptions"] = assumptions(world, controls, cheap_hours, costs)
     summary: dict[str, Any] = {
-        "feeder": Path(settings.grid.feeder).name,
+        "feeder": _name(Path(settings.grid.feeder)),
         "safe_adoption": {name: _safe_adoption(tables["cases"], name) for name in names},
+        "safe_share": SAFE_SHARE,
         "adoption": levels,
         "placements": placements,
         "days": settings.days,
@@ -123,6 +124,11 @@ def impact(
         "impact", summary, tables, seed=settings.seed, files=files, inputs=[upgrade_costs]
     )
     return batch.finish(results)
+
+
+def _name(feeder: Path) -> str:
+    """Every OpenDSS circuit is called Master.dss, so its folder names it."""
+    return feeder.parent.name if feeder.stem.lower() == "master" else feeder.name
 
 
 def _levels(adoption: float | str | Iterable[float]) -> list[float]:

@@ -13,6 +13,7 @@ from gridlane.sim import CoSimulation, hosting_capacity, impact, load_results, r
 from gridlane.sim.report.page import page_of
 from gridlane.sim.scenario import world
 from gridlane.sim.studies.impact import case
+from gridlane.sim.studies.impact.controls import under
 
 CONTROLS = ("uncontrolled", "tou", "managed")
 
@@ -72,7 +73,16 @@ def test_the_recorded_charging_replays_in_pandapower(hamlet, repeated):
             assert net.res_trafo["loading_percent"].max() < 100.01
     if row["control"] == "managed":
         assert results.system["min_voltage_pu"].min() > 0.95 - 1e-5
-        assert 99 < results.system["max_loading_percent"].max() < 100.01
+        assert results.system["max_loading_percent"].max() < 100.01
+        assert results.summary["hours_congested"] > 0
+
+
+def test_the_market_flattens_the_load_unless_the_user_says_otherwise(study):
+    # 100 per MWh over 3 × (20 + 6.87) kW of load at 18:00, and 36 households.
+    managed = read_scenario(study / "managed.toml")
+    assert (managed.charging.strategy, managed.day_ahead.price_slope) == ("market", 850)
+    for change in ("day_ahead.price_slope=0", "charging.strategy=priority"):
+        assert under("managed", read_scenario(None, [change]), 1.0).day_ahead.price_slope == 0
 
 
 def test_every_control_has_the_same_trips(study):
