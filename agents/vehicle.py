@@ -1,5 +1,7 @@
 """The vehicle agent."""
 
+from collections.abc import Sequence
+
 import mesa
 
 from ..grids.common.steps import STEP_H
@@ -103,3 +105,8 @@ class Vehicle(mesa.Agent):  # type: ignore[misc]
             One that `station_options(request, board)` marks as reachable.
         """
         return self._policy.choose(request, board)
+
+
+def are_plain(vehicles: Sequence[Vehicle]) -> bool:
+    """Whether none is of a subclass, so that the fleet's arrays can answer for all at once."""
+    return all(type(vehicle) is Vehicle for vehicle in vehicles)

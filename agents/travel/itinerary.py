@@ -64,7 +64,7 @@ class Itinerary:
     def take(self, vehicles: Ints) -> np.ndarray:
         """Remove and return the next trip of each of these vehicles."""
         self._next[vehicles] += 1
-        return self._trips[self._next[vehicles] - 1]
+        return self._trips.take(self._next[vehicles] - 1)
 
     def delay(self, vehicle: int, steps: int, day_end: int) -> None:
         """Put off the rest of a vehicle's day. The night's stay takes up the delay."""

@@ -143,19 +143,20 @@ class Driving:
         self._fleet.kwh_per_km[rows] = (
             self._fleet.mild_kwh_per_km[rows] * self._weather_factor[step]
         )
-        self._reserve_kwh[rows] = self._fleet.reserve_kwh[rows] + self._margin_kwh(rows)
+        self._reserve_kwh[rows] = self._fleet.reserve_kwh[rows] + self._margin_kwh(rows, trips)
         self._fleet.leave_step[rows] = NEVER
         for row in rows.tolist():
             self._vehicles[row].on_depart()
 
-    def _margin_kwh(self, rows: Ints) -> Floats:
+    def _margin_kwh(self, rows: Ints, trips: np.ndarray) -> Floats:
         """One whose reserve is the least keeps a station in reach, where no charger is sure."""
-        fleet, trips, roads = self._fleet, self.trip[rows], self._roads[0]
+        fleet, roads = self._fleet, self._roads[0]
         margin_kwh = np.zeros(len(rows))
-        has_own = fleet.access[rows][:, [H, W]].any(axis=1)
-        at = np.flatnonzero(has_own & (fleet.access[rows, trips["place"]] < 1))
-        km = roads.distance_km[trips["destination"][at, None], roads.station_node].min(axis=1)
-        margin_kwh[at] = km * fleet.kwh_per_km[rows[at]]
+        has_own = fleet.access[rows, H] + fleet.access[rows, W] > 0
+        if (is_unsure := has_own & (fleet.access[rows, trips["place"]] < 1)).any():
+            ends = trips["destination"][is_unsure, None]
+            km = roads.distance_km[ends, roads.station_node].min(axis=1)
+            margin_kwh[is_unsure] = km * fleet.kwh_per_km[rows[is_unsure]]
         return margin_kwh
 
     def _drive_on(self, rows: Ints, step: int, *, just_charged: bool) -> Choices:
@@ -229,11 +230,11 @@ class Driving:
     def _park(self, rows: Ints, step: int) -> None:
         if not len(rows):
             return
-        fleet, trips = self._fleet, self.trip[rows]
+        fleet, trips = self._fleet, self.trip.take(rows)
         # A fast charge delays the rest of the day. Traffic only shortens the next stay.
-        delayed = trips[self._has_stopped[rows] & ~fleet.long_distance[rows]]
-        for vehicle, depart_step, steps in delayed[["vehicle", "depart_step", "steps"]].tolist():
-            self._itinerary.delay(vehicle, max(step - depart_step - steps, 0), self._day_end)
+        late_steps = step - trips["depart_step"] - trips["steps"]
+        for k in np.flatnonzero(self._has_stopped[rows] & ~fleet.long_distance[rows]).tolist():
+            self._itinerary.delay(rows[k], max(late_steps[k], 0), self._day_end)
         fleet.state[rows], self.on_trip[rows] = trips["place"], False
         fleet.leave_step[rows] = np.maximum(self._itinerary.depart_step(rows), step + 1)
         for row in rows.tolist():

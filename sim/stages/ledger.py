@@ -4,7 +4,7 @@ import numpy as np
 
 from ...agents.charging.battery import stored_kwh
 from ...agents.fleet import OFF_FEEDER, QUEUED, SLACK_KWH, SLOW, STOPPED, UNPLUGGED, Fleet
-from ...grids.common.arrays import Floats, Ints
+from ...grids.common.arrays import Floats, Ints, jit
 from ...grids.common.steps import STEP_H
 
 SESSION = np.dtype(
@@ -49,7 +49,7 @@ class Ledger:
         sessions["parked"] = fleet.plug[rows] < QUEUED
         sessions["place"], sessions["arrive_step"] = fleet.state[rows], step
         sessions["battery_in_kwh"] = self._best_kwh[rows] = fleet.battery_kwh[rows]
-        self._open[rows] = sessions
+        self._open.put(rows, sessions)
 
     def unplug(self, rows: Ints, step: int) -> np.ndarray:
         """Close and return the sessions of those of `rows` that are plugged in."""
@@ -61,21 +61,15 @@ class Ledger:
         self._carry_shortfall(sessions)
         fleet.plug[rows], fleet.station[rows], fleet.point[rows] = UNPLUGGED, -1, OFF_FEEDER
         # A stay that ends with the warm-up has no step in the results.
-        self._closed.append(sessions[sessions["arrive_step"] < step])
+        self._closed.append(sessions.compress(sessions["arrive_step"] < step))
         return sessions
 
     def charge(self, price_per_mwh: Floats) -> None:
         """Let this step's power flow into the batteries, and bill it at each point's price."""
         fleet, sessions = self._fleet, self._open
-        self._count_waiting()
-        rows = np.flatnonzero(fleet.power_kw)
-        energy_kwh = fleet.power_kw[rows] * STEP_H
-        charged_kwh, discharged_kwh = np.maximum(energy_kwh, 0), np.maximum(-energy_kwh, 0)
-        fleet.battery_kwh[rows] += stored_kwh(fleet.power_kw[rows], STEP_H, fleet.efficiency)
-        sessions["charged_kwh"][rows] += charged_kwh
-        sessions["discharged_kwh"][rows] += discharged_kwh
-        sessions["cost"][rows] += energy_kwh * price_per_mwh[fleet.point[rows]] / 1000
-        sessions["fast"][fleet.plug > SLOW] = True
+        due_kw = np.minimum(fleet.need_kw(), fleet.accepted_kw(fleet.fast_kw, fleet.battery_kwh))
+        _book(sessions, fleet.plug, fleet.power_kw, due_kw, fleet.point, price_per_mwh)
+        fleet.battery_kwh += stored_kwh(fleet.power_kw, STEP_H, fleet.efficiency)
         rating_kw = np.where(fleet.plug == STOPPED, fleet.fast_kw, fleet.slow_kw)
         best_kw = fleet.accepted_kw(rating_kw * (fleet.plug != QUEUED), self._best_kwh)
         self._best_kwh = np.minimum(
@@ -105,7 +99,9 @@ class Ledger:
 
     def take_closed(self) -> np.ndarray:
         """The sessions that have closed since the last call."""
-        closed, self._closed = np.concatenate(self._closed), [np.zeros(0, SESSION)]
+        # Without the dtype, NumPy compares the fields of every pair.
+        closed = np.concatenate(self._closed, dtype=SESSION)
+        self._closed = [np.zeros(0, SESSION)]
         return closed
 
     def still_open(self, step: int) -> np.ndarray:
@@ -122,17 +118,8 @@ class Ledger:
         self.plug_in(rows, sessions["station"], sessions["point"], self._fleet.plug[rows], step)
         self.take_closed()
 
-    def _count_waiting(self) -> None:
-        """A stop waits in the queue, and for the part of a step that a limit takes from it."""
-        fleet = self._fleet
-        rows = np.flatnonzero(fleet.plug >= QUEUED)
-        top_kw = fleet.accepted_kw(fleet.fast_kw, fleet.battery_kwh)
-        due_kw = np.minimum(fleet.need_kw(), top_kw)[rows]
-        given = np.divide(fleet.power_kw[rows], due_kw, out=np.ones(len(rows)), where=due_kw > 0)
-        self._open["wait_h"][rows] += STEP_H * np.where(fleet.plug[rows] == QUEUED, 1, 1 - given)
-
     def _settle(self, rows: Ints, step: int) -> np.ndarray:
-        fleet, sessions = self._fleet, self._open[rows]
+        fleet, sessions = self._fleet, self._open.take(rows)
         battery_kwh, goal_kwh = fleet.battery_kwh[rows], fleet.goal_kwh[rows]
         parked = sessions["parked"]
         steps_left = np.where(parked, np.maximum(fleet.leave_step[rows] - step, 0), 0)
@@ -149,3 +136,29 @@ class Ledger:
         missing_kwh = np.maximum(self._fleet.goal_kwh[rows] - sessions["battery_out_kwh"], 0)
         owed_kwh = self._owed_kwh[rows] + sessions["unserved_kwh"] * sessions["parked"]
         self._owed_kwh[rows] = np.minimum(owed_kwh, missing_kwh)
+
+
+@jit
+def _book(
+    sessions: np.ndarray,
+    plug: Ints,
+    power_kw: Floats,
+    due_kw: Floats,
+    point: Ints,
+    price_per_mwh: Floats,
+) -> None:
+    """Add a step's energy, money and waiting to each open session."""
+    for v in range(len(plug)):
+        if power_kw[v] == 0 and plug[v] <= SLOW:
+            continue
+        session, energy_kwh = sessions[v], power_kw[v] * STEP_H
+        session["charged_kwh"] += max(energy_kwh, 0.0)
+        session["discharged_kwh"] += max(-energy_kwh, 0.0)
+        if energy_kwh:
+            session["cost"] += energy_kwh * price_per_mwh[point[v]] / 1000
+        session["fast"] |= plug[v] > SLOW
+        # A stop waits in the queue, and for the part of a step that a limit takes from it.
+        if plug[v] == QUEUED:
+            session["wait_h"] += STEP_H
+        elif plug[v] == STOPPED and due_kw[v] > 0:
+            session["wait_h"] += STEP_H * (1 - power_kw[v] / due_kw[v])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...agents.fleet import AREA_STATION, QUEUED, SLACK_KWH, SLOW, Fleet
 from ...agents.plugging import plug_in_chances
-from ...agents.vehicle import Vehicle
+from ...agents.vehicle import Vehicle, are_plain
 from ...grids.common.arrays import Floats, Ints
 from ...grids.common.errors import InputError
 from ..scenario.world import World
@@ -20,6 +20,7 @@ class Parking:
         self, world: World, fleet: Fleet, vehicles: Sequence[Vehicle], ledger: Ledger
     ) -> None:
         self._world, self._fleet, self._vehicles, self._ledger = world, fleet, vehicles, ledger
+        self._are_plain = are_plain(vehicles)
 
     def offer_chargers(self, rows: Ints, luck: Floats, step: int) -> None:
         """Ask vehicles that have parked whether they plug in.
@@ -32,8 +33,12 @@ class Parking:
         fleet.is_willing[rows] = luck[has_charger, 1] < plug_in_chances(
             fleet.battery_kwh[rows], fleet.must_plug_kwh[rows], fleet.target_kwh[rows]
         )
-        rows = rows[np.array([self._vehicles[row].plugs_in() for row in rows.tolist()], bool)]
-        fleet.goal_kwh[rows] = self._wanted_kwh(rows)
+        if self._are_plain:
+            rows = rows[fleet.is_willing[rows]]
+            fleet.goal_kwh[rows] = fleet.target_kwh[rows]
+        else:
+            rows = rows[np.array([self._vehicles[row].plugs_in() for row in rows.tolist()], bool)]
+            fleet.goal_kwh[rows] = self._wanted_kwh(rows)
         point, node = fleet.charger_point[rows, fleet.state[rows]], fleet.node[rows]
         point = np.where(point == AREA_STATION, world.node_point[node], point)
         station = np.where(point < 0, world.town.node_station[node], world.points.station[point])
