@@ -7,7 +7,6 @@ import numpy as np
 
 from ..grids.common.arrays import Floats, Ints
 from .charging.check import check_step
-from .charging.sessions import Sessions
 from .charging.site import Site
 from .charging.strategy import Strategy
 from .coordination import coordinate
@@ -71,22 +70,7 @@ class Aggregator(mesa.Agent):  # type: ignore[misc]
         Raises:
             InfeasibleError: If the strategy asks for what cannot be done.
         """
-        fleet = self._fleet
-        battery_kwh = fleet.battery_kwh[flexible]
-        zeros = np.zeros(len(flexible))
-        sessions = Sessions(
-            arrival_step=zeros,
-            departure_step=(fleet.leave_step[flexible] - step).astype(np.float64),
-            energy_kwh=fleet.goal_kwh[flexible] - battery_kwh,
-            max_kw=fleet.slow_kw[flexible],
-            discharge_kw=fleet.discharge_kw[flexible],
-            capacity_kwh=fleet.max_kwh[flexible],
-            initial_kwh=battery_kwh,
-            min_kwh=fleet.min_kwh[flexible],
-            priority=zeros,
-            station=fleet.station[flexible],
-            id=flexible,
-        )
+        sessions = self._fleet.sessions(flexible, step)
         power_kw = self.strategy.decide(sessions, site, self._rng)
         return check_step(
             power_kw, sessions, site, heeds_limit=self.strategy.heeds_limit, step=step

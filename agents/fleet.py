@@ -8,6 +8,7 @@ from ..grids.common.arrays import Bools, Floats, Ints
 from ..grids.common.steps import STEP_H
 from .charging.battery import taper_kw
 from .charging.priority import priority_index
+from .charging.sessions import Sessions
 from .plugging import MARGIN_DAYS
 from .travel.chain import H, W
 
@@ -94,6 +95,24 @@ class Fleet:
     def overdue_kw(self, step: int) -> Floats:
         """The part of that need which a slow charger cannot meet in the later steps of the stay."""
         return self.need_kw() - self.slow_kw * (self.leave_step - step - 1)
+
+    def sessions(self, rows: Ints, step: int) -> Sessions:
+        """These parked vehicles as a strategy sees them, with `step` as step 0."""
+        battery_kwh = self.battery_kwh[rows]
+        zeros = np.zeros(len(rows))
+        return Sessions(
+            arrival_step=zeros,
+            departure_step=(self.leave_step[rows] - step).astype(np.float64),
+            energy_kwh=self.goal_kwh[rows] - battery_kwh,
+            max_kw=self.slow_kw[rows],
+            discharge_kw=self.discharge_kw[rows],
+            capacity_kwh=self.max_kwh[rows],
+            initial_kwh=battery_kwh,
+            min_kwh=self.min_kwh[rows],
+            priority=zeros,
+            station=self.station[rows],
+            id=rows,
+        )
 
     def priority(self, rows: Ints, step: int) -> Floats:
         """The priority index. A vehicle that has broken its trip to charge gets 1."""

@@ -11,7 +11,7 @@ from .options import Force, Out, announce, progress_bar
 
 def train(
     env: Annotated[
-        str, typer.Argument(help="route, station-choice, station-choice-v1 or charging.")
+        str, typer.Argument(help="route, station-choice, station-choice-v1, charging or feeder.")
     ],
     out: Out,
     algo: Annotated[

@@ -11,6 +11,7 @@ _ENVIRONMENTS = {
     "gridlane/StationChoice-v0": "station_choice.env:StationChoiceEnv",
     "gridlane/StationChoice-v1": "station_choice.env:StationChoiceV1Env",
     "gridlane/Charging-v0": "charging.env:ChargingEnv",
+    "gridlane/Feeder-v0": "feeder.env:FeederEnv",
 }
 
 for _id, _entry in _ENVIRONMENTS.items():

@@ -1,4 +1,6 @@
 from .charging.env import ChargingEnv
+from .feeder.agents import feeder_parallel_env
+from .feeder.env import FeederEnv
 from .route.env import RouteEnv
 from .route.optimum import optimal_actions
 from .station_choice.credit import CausedCosts
@@ -10,10 +12,12 @@ from .training.train import train
 __all__ = [
     "CausedCosts",
     "ChargingEnv",
+    "FeederEnv",
     "RouteEnv",
     "StationChoiceEnv",
     "StationChoiceV1Env",
     "evaluate",
+    "feeder_parallel_env",
     "optimal_actions",
     "suite_scenarios",
     "train",

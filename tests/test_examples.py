@@ -9,6 +9,7 @@ from gridlane.sim import read_scenario, run
 EXAMPLES = Path(__file__).parents[1] / "examples"
 PROMISES = {
     "congested": lambda r: r.summary["hours_congested"] > 0 and r.summary["wait_h"] > 0.1,
+    "congested_night": lambda r: r.summary["min_voltage_pu"] < 0.915,
     "crowded_feeder": lambda r: r.summary["hours_congested"] > 1,
     "outages": lambda r: r.summary["shed_mwh"] > 0 and r.summary["unserved_mwh"] > 0,
     "own_feeder": lambda r: r.system["time"][r.system["ev_mw"].idxmax()].hour == 23,

@@ -30,7 +30,7 @@ class LearnedLevel(Strategy):
         if network.env != "charging" or network.shared or network.output_size != actions:
             raise InputError(
                 f"{source} was trained on {network.env}, and sets no power level. "
-                "A charging strategy needs a policy from charging."
+                "A charging strategy needs a policy from charging or feeder."
             )
         network.check_fit(FEATURES, source)
         self.network = network

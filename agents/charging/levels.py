@@ -10,11 +10,14 @@ from .site import Site
 LEVELS = (-1.0, -0.5, 0.0, 0.5, 1.0)  # what discrete actions stand for
 LIMIT = 10.0  # no feature is larger
 _AHEAD_H = (2, 6, 12)
-FEATURES = (
+PRICE_FEATURES = (
     "time",
     "over_day_ahead",
     *(f"over_{figure}_{hours}h" for hours in _AHEAD_H for figure in ("min", "mean", "max")),
     "price_level",
+)
+FEATURES = (
+    *PRICE_FEATURES,
     "plugged_share",
     "needed_time",
     "slack_time",
@@ -24,10 +27,11 @@ FEATURES = (
 )
 
 
-def power_at(level: float, range_kw: Floats) -> Floats:
+def power_at(level: float | Floats, range_kw: Floats) -> Floats:
     """Each vehicle's kW at a level from -1 to 1, within the range that `survey` gives."""
     low_kw, forced_kw, high_kw = range_kw
-    power_kw: Floats = forced_kw + abs(level) * ((high_kw if level > 0 else low_kw) - forced_kw)
+    end_kw = np.where(level > 0, high_kw, low_kw)
+    power_kw: Floats = forced_kw + abs(level) * (end_kw - forced_kw)
     return power_kw
 
 
@@ -37,13 +41,15 @@ def observed(prices: Floats, fleet: Floats) -> Floats32:
 
 
 @jit
-def price_features(day_ahead: Floats, price_now: float, now: int) -> Floats:
-    """The time, and how far the price lies over day-ahead prices, now and ahead.
+def price_unit(day_ahead: Floats) -> float:
+    """The spread of the day-ahead prices. In this unit, any currency and season look alike."""
+    return float(max(day_ahead.std(), 0.05 * np.abs(day_ahead).mean()) or 1.0)
 
-    The unit is the spread of the day-ahead prices, so any currency and season look alike.
-    """
-    steps = len(day_ahead)
-    unit = max(day_ahead.std(), 0.05 * np.abs(day_ahead).mean()) or 1.0
+
+@jit
+def price_features(day_ahead: Floats, price_now: float, now: int) -> Floats:
+    """The time, and how far the price lies over day-ahead ones, now and ahead, in `price_unit`."""
+    steps, unit = len(day_ahead), price_unit(day_ahead)
     values = np.empty(3 + 3 * len(_AHEAD_H))
     values[1] = day_ahead[now]
     for k, hours in enumerate(_AHEAD_H):

@@ -33,8 +33,8 @@ def make_strategy(name: str) -> Strategy:
     """A new strategy.
 
     Args:
-        name: A built-in name, the folder of a policy that was trained on `charging`, or
-            "module:Class". Your module may be installed, or lie in the working folder.
+        name: A built-in name, the folder of a policy that was trained on `charging` or
+            `feeder`, or "module:Class". Your module may be installed, or lie in the working folder.
 
     Returns:
         The strategy.
@@ -47,9 +47,11 @@ def make_strategy(name: str) -> Strategy:
         module_name, class_name = STRATEGIES[name].split(":")
         strategy = getattr(importlib.import_module(module_name, __package__), class_name)()
     elif name and not names_a_class(name) and Path(name).is_dir():
+        from .areas import LearnedAreaLevel
         from .learned import LearnedLevel
 
-        strategy = LearnedLevel(read_network(name), name)
+        network = read_network(name)
+        strategy = (LearnedAreaLevel if network.env == "feeder" else LearnedLevel)(network, name)
     elif ":" in name:
         strategy = make_instance(name, Strategy, "Strategy")
     else:

@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete
 
+from ...agents.charging.areas import LearnedAreaLevel
 from ...agents.charging.registry import STRATEGIES
 from ...agents.charging.strategy import Strategy
 from ...agents.routing.choice import RoutingPolicy
@@ -20,6 +21,7 @@ from ...grids.common.weights import Network, read_network
 from ..common.base import Info, ScenarioEnv
 from ..common.choosing import ChoosingEnv
 from ..common.playing import Player, play, with_weights
+from ..feeder.env import FeederEnv
 from ..station_choice.env import StationChoiceEnv
 from .tasks import TASKS, Task, find_task
 
@@ -57,7 +59,7 @@ def entrant(policy: Any, task: Task | None, *, routes: bool = False) -> Entrant:
         return _adopted(policy, policy, task, is_strategy)
     if isinstance(policy, str) and policy in {*RULES, *STRATEGIES} and not Path(policy).is_dir():
         # "cheapest" and "optimal" name one of each.
-        is_routing = policy in RULES and not (task and task.may_be_discrete)
+        is_routing = policy in RULES and not (task and task.name in ("charging", "feeder"))
         return _adopted(policy, policy, task, not is_routing)
     if isinstance(policy, str | Path):
         return _stored(policy, task, routes)
@@ -80,12 +82,13 @@ def entrant(policy: Any, task: Task | None, *, routes: bool = False) -> Entrant:
 def task_of_model(model: Any) -> Task:
     """The task whose built-in observation and actions a Stable-Baselines3 model has."""
     size, actions = int(np.prod(model.observation_space.shape)), getattr(model.action_space, "n", 0)
+    levels = int(np.prod(model.action_space.shape))
     for task in TASKS.values():
         row = len(task.env_class.features)
         if task.env_class.name == "route":
             fits = actions == 8 and size % (8 * row) == 0
         else:
-            fits = size == row * (actions if issubclass(task.env_class, ChoosingEnv) else 1)
+            fits = size == row * (actions if issubclass(task.env_class, ChoosingEnv) else levels)
         if fits:
             return task
     raise InputError("The model has the observation of no environment. Give its own as `env`.")
@@ -116,6 +119,10 @@ def _stored(policy: str | Path, task: Task | None, routes: bool) -> Entrant:
             return chosen.adopt(Learned(network, policy))
         if network.env != chosen.name:
             raise InputError(f"{policy} was trained on {network.env}, not on {chosen.name}.")
+        if isinstance(env.unwrapped, FeederEnv) and chosen.adopt:
+            if network.output_size not in (1, len(env.unwrapped.station_names)):
+                raise MisfitError(f"{policy} was trained on another number of stations.")
+            return chosen.adopt(LearnedAreaLevel(network, policy))
         _check_actions(network, env.unwrapped, policy)
         features = env.unwrapped.features
         rows = 1 if network.shared else env.observation_space.shape[0] // len(features)

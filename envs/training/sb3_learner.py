@@ -12,15 +12,17 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
 from ...grids.common.errors import InputError
 from ...grids.common.weights import Network
 from ..common.choosing import ChoosingEnv
+from ..feeder.env import FeederEnv
 from ..station_choice.credit import CausedCosts
 from ..station_choice.env import StationChoiceEnv
 from .q_learning import OnStep
 from .sb3_policies import SharedDqnPolicy, SharedMaskablePolicy, SharedPolicy
+from .sb3_stations import EachStation
 from .sb3_weights import MODEL_FILE, plain_weights
 from .tasks import Task
 
@@ -61,12 +63,16 @@ class Sb3Learner:
         self._settles_late = issubclass(task.env_class, StationChoiceEnv)
         if self._settles_late:
             envs = [CausedCosts(env) for env in envs]
-        copies = DummyVecEnv([partial(envs.__getitem__, i) for i in range(len(envs))])
+        copies: VecEnv
+        if issubclass(task.env_class, FeederEnv):
+            copies = EachStation(envs)
+        else:
+            copies = DummyVecEnv([partial(envs.__getitem__, i) for i in range(len(envs))])
         algorithm, shared_policy = ALGORITHMS[algo]
         settings = task.sb3_settings(algo)
         self._rate, self._rollout = settings["learning_rate"], settings.get("n_steps", 0)
         if "n_steps" in settings:  # a rollout keeps its size, however many copies fill it
-            settings["n_steps"] = max(settings["n_steps"] // len(envs), 1)
+            settings["n_steps"] = max(settings["n_steps"] // copies.num_envs, 1)
         # Scaling the rewards makes training the same in any currency.
         scaled = VecNormalize(
             copies, norm_obs=False, norm_reward=not self._settles_late, gamma=settings["gamma"]

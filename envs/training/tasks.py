@@ -12,6 +12,8 @@ from ..charging import baselines as charging
 from ..charging.env import ChargingEnv
 from ..common.base import ScenarioEnv
 from ..common.playing import Player
+from ..feeder import baselines as feeder
+from ..feeder.env import FeederEnv
 from ..route import baselines as route
 from ..route.env import RouteEnv
 from ..station_choice import baselines as station_choice
@@ -22,6 +24,14 @@ WITHOUT_SB3 = ("q-learning", "evolution")  # these also run no copies of the env
 
 # Stable-Baselines3's arguments. `n_steps` counts all copies; the learning rate falls linearly.
 PPO = {"learning_rate": 3e-3, "n_steps": 2048, "batch_size": 256, "n_epochs": 5}
+# Near a limit, wide exploration is curtailed, and teaches a policy to keep far from it.
+FEEDER_PPO = {
+    "learning_rate": 2e-3,
+    "n_steps": 4608,  # whole episodes, or an update would see only some hours of the day
+    "n_epochs": 8,
+    "gae_lambda": 0.8,
+    "policy_kwargs": {"log_std_init": -1.2},
+}
 DQN = {"learning_rate": 1e-3, "batch_size": 128, "target_update_interval": 500}
 
 
@@ -126,6 +136,22 @@ TASKS: Mapping[str, Task] = {
             discount=0.99,
             algos=("ppo", "dqn"),
             settings={"ppo": {"learning_rate": 1e-3}},
+        ),
+        Task(
+            id="gridlane/Feeder-v0",
+            env_class=FeederEnv,
+            baselines=feeder.BASELINES,
+            rules=("asap", "priority", "headroom"),
+            yardstick="hindsight",
+            adopt=feeder.with_strategy,
+            suite=("congested-*", "price-*"),
+            episodes=20,
+            suite_episodes=5,
+            steps=240_000,  # each of one station
+            discount=0.97,
+            algos=("ppo",),
+            envs=4,
+            settings={"ppo": FEEDER_PPO},
         ),
     )
 }

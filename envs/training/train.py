@@ -71,12 +71,12 @@ def train(
     """Train a policy, and write its folder: at the end, every minute, and on Ctrl-C.
 
     Args:
-        env: "route", "station-choice", "station-choice-v1" or "charging", or the id of one.
+        env: "route", "station-choice", "station-choice-v1", "charging" or "feeder", or its id.
         out: The folder.
         algo: "maskable-ppo", "ppo", "dqn", "q-learning" or "evolution". Unset, as for `steps` and
             `envs`: what suits the environment.
         scenario: Unset: the reference case, or for "evolution" a broad draw of scenarios.
-        steps: To make in all. For "evolution", a step is a day.
+        steps: To make in all. For "evolution", a step is a day, and in "feeder" one station's.
         envs: Copies of the environment that train side by side.
         seed: Fixes every random draw. Unset: 0.
         resume: Whether to go on from `out`. Whatever is not given then stays as it was.

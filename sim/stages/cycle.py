@@ -22,6 +22,7 @@ from .day_ahead import DayPlan, plan_day
 from .driving import Choices, Driving
 from .forecasting import Forecast
 from .ledger import Ledger
+from .levels import LevelStage, follows_levels
 from .market import MarketStage, market_points
 from .parking import Parking
 from .posting import Posting
@@ -65,7 +66,10 @@ class Cycle:
         self.ledger = Ledger(fleet)
         has_market = market_points(world, aggregators).any()
         self._market = MarketStage(world, fleet, aggregators, dso) if has_market else None
-        self.dispatch = Dispatch(fleet, stations, aggregators, world.points, self._market)
+        has_levels = any(map(follows_levels, aggregators))
+        self.levels = LevelStage(world, fleet, aggregators, dso) if has_levels else None
+        stages = self._market, self.levels
+        self.dispatch = Dispatch(fleet, stations, aggregators, world.points, *stages)
         self._posting = Posting(world)
         self._parking = Parking(world, fleet, vehicles, self.ledger)
         self.driving = Driving(
@@ -103,6 +107,8 @@ class Cycle:
         else:
             opf = self._dso.clear(demand, bid_kw, lmp)
         self.dispatch.settle(bid_kw, opf.point_mw * 1000, step)
+        if self.levels:
+            self.levels.take_prices(opf.point_dlmp, lmp)
         paid_per_mwh, driven_km = self._pay_and_drive(step, opf.point_dlmp, lmp)
         change_kwh = fleet.battery_kwh.sum() - before_kwh
         return Outcome(opf, demand, bid_kw, paid_per_mwh, driven_km, change_kwh)
@@ -129,6 +135,8 @@ class Cycle:
             self.ledger.restart(steps.start)
             self.driving.stops.forget()
         self._plan_day(day)
+        if self.levels:
+            self.levels.start_day(day, self._demands)
 
     def _plan_day(self, day: int) -> None:
         world, seed, steps = self._world, self._seed, self._world.clock.day(day)

@@ -10,6 +10,7 @@ from ...agents.fleet import BOOSTED, OFF_FEEDER, SLACK_KWH, SLOW, STOPPED, Fleet
 from ...agents.station import Station
 from ...grids.common.arrays import Bools, Floats, Ints
 from ..scenario.points import Points
+from .levels import LevelStage
 from .market import MarketStage
 from .posting import Posting
 
@@ -24,14 +25,18 @@ class Dispatch:
         aggregators: Sequence[Aggregator],
         points: Points,
         market: MarketStage | None,
+        levels: LevelStage | None,
     ) -> None:
-        self._points, self._market = points, market
+        self._points, self._market, self._levels = points, market, levels
         self._fleet, self._stations, self._aggregators = fleet, stations, aggregators
         self._decided_kw = np.zeros(len(fleet))
+        self._prepared = -1
 
-    def bid(self, step: int, posting: Posting) -> Floats:
-        """Each point's bid in kW: what the strategy decides, and what cannot wait on top."""
-        fleet = self._fleet
+    def prepare(self, step: int) -> None:
+        """Give its power to all that cannot wait. The rest is open to be seen until `bid`."""
+        if step == self._prepared:
+            return
+        fleet, self._prepared = self._fleet, step
         need_kw, overdue_kw = fleet.need_kw(), fleet.overdue_kw(step)
         is_short_of_time = overdue_kw > fleet.slow_kw + SLACK_KWH
         self._share_fast_chargers(is_short_of_time & fleet.fast_when_parked, step)
@@ -42,8 +47,8 @@ class Dispatch:
             is_live |= fleet.plug == SLOW  # an outage takes only the station itself
         is_slow = is_live & (fleet.plug == SLOW)
         if self._market:  # it clears these, the overdue ones too
-            is_cleared = is_slow & self._market.has_point[fleet.point]
-            is_slow &= ~is_cleared
+            self._is_cleared = is_slow & self._market.has_point[fleet.point]
+            is_slow &= ~self._is_cleared
         is_fast = is_live & ((fleet.plug == BOOSTED) | (fleet.plug == STOPPED))
         top_kw = fleet.accepted_kw(
             np.where(is_fast, fleet.fast_kw, fleet.slow_kw), fleet.battery_kwh
@@ -52,14 +57,22 @@ class Dispatch:
         fleet.power_kw = np.where(is_firm, np.clip(need_kw, 0.0, top_kw), 0.0)
 
         is_flexible = is_slow & ~is_firm & ((need_kw > SLACK_KWH) | (fleet.discharge_kw > 0))
-        rows = self._decide(is_flexible, step, posting)
-        # Whatever the strategy decided, a vehicle keeps its goal in reach.
+        self._flexible = rows = np.flatnonzero(is_flexible)
+        # Whatever a strategy decides, a vehicle keeps its goal in reach.
         least_kw = overdue_kw[rows] * np.where(overdue_kw[rows] < 0, fleet.efficiency**2, 1.0)
-        fleet.power_kw[rows] = np.minimum(
-            np.maximum(self._decided_kw[rows], least_kw), top_kw[rows]
-        )
+        self._range_kw = least_kw, top_kw[rows]
+        if self._levels:
+            self._levels.look(rows, step)
+
+    def bid(self, step: int, posting: Posting) -> Floats:
+        """Each point's bid in kW: what the strategy decides, and what cannot wait on top."""
+        self.prepare(step)
+        fleet, rows, (least_kw, top_kw) = self._fleet, self._flexible, self._range_kw
+        self._decide(rows, step, posting)
+        fleet.power_kw[rows] = np.minimum(np.maximum(self._decided_kw[rows], least_kw), top_kw)
         if self._market:
-            rows, cleared_kw = self._market.decide(is_cleared, self.by_point(fleet.power_kw), step)
+            fixed_kw = self.by_point(fleet.power_kw)
+            rows, cleared_kw = self._market.decide(self._is_cleared, fixed_kw, step)
             fleet.power_kw[rows] = self._decided_kw[rows] = cleared_kw
         return self.by_point(fleet.power_kw)
 
@@ -105,17 +118,19 @@ class Dispatch:
             if station.queue or len(rows):
                 station.hand_out_chargers(int(in_use[station.index]), rows[at == station.index])
 
-    def _decide(self, is_flexible: Bools, step: int, posting: Posting) -> Ints:
-        fleet, rows = self._fleet, np.flatnonzero(is_flexible)
-        firm_kw = np.append(self.by_point(fleet.power_kw), 0.0)
+    def _decide(self, rows: Ints, step: int, posting: Posting) -> None:
+        fleet = self._fleet
         self._decided_kw[:] = 0.0
-        if groups := list(self._groups(rows, posting.has_tariff)):
+        if self._levels:
+            self._decided_kw[rows] = self._levels.power_kw()
+            rows = rows[~self._levels.has_station[fleet.station[rows]]]
+        if len(rows) and (groups := list(self._groups(rows, posting.has_tariff))):
+            firm_kw = np.append(self.by_point(fleet.power_kw), 0.0)
             points = np.array([point for _, point, _ in groups])
             steps = [int(fleet.leave_step[group].max()) - step for *_, group in groups]
             sites = posting.sites(points, steps, firm_kw[points])
             for (aggregator, _, group), site in zip(groups, sites, strict=True):
                 self._decided_kw[group] = aggregator.decide(group, site, step)
-        return rows
 
     def _groups(self, rows: Ints, has_tariff: bool) -> Iterator[tuple[Aggregator, int, Ints]]:
         """The vehicles that one call of a strategy decides, with the point whose site it sees."""

@@ -1,0 +1,1 @@
+"""Charging control with the feeder in the loop."""

@@ -1,0 +1,51 @@
+"""The players that a `Feeder-v0` policy is judged against."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...agents.charging.areas import AREA_FEATURES, AreaLevel
+from ...agents.charging.registry import make_strategy
+from ...agents.charging.strategy import Strategy
+from ...grids.common.arrays import Floats
+from ..common.playing import Player, following
+from .account import Account, advance
+from .env import FeederEnv
+from .hindsight import hindsight
+
+MARGIN = 0.97  # the headroom comes from slopes, so it errs a little
+_HEADROOM, _DUE = map(AREA_FEATURES.index, ("headroom", "due_share"))
+
+
+def with_strategy(strategy: Strategy | str) -> Player:
+    """The player that gives the episode to a charging strategy, with a day-ahead stage."""
+
+    def player(env: Any, seed: int) -> Mapping[str, float]:
+        chosen = make_strategy(strategy) if isinstance(strategy, str) else strategy
+        if isinstance(chosen, AreaLevel):
+            return following(lambda inner: chosen.levels(inner.rows))(env, seed)
+        env.unwrapped.reset(seed=seed)
+        episode = env.unwrapped.episode_under(chosen)
+        account = Account(episode.world)
+        while not episode.is_over:
+            advance(episode, account)
+        return account.metrics()
+
+    return player
+
+
+def within_headroom(env: FeederEnv) -> Floats:
+    """The share of the power for which now is cheap, as far as the feeder has room for it."""
+    headroom = env.rows[:, _HEADROOM].astype(np.float64)
+    most = np.where(headroom < 1, MARGIN * headroom, 1.0)
+    return np.asarray(np.clip(most, 0.0, env.rows[:, _DUE]))
+
+
+BASELINES: Mapping[str, Player] = {
+    "asap": following(lambda env: np.ones(len(env.rows))),
+    "priority": with_strategy("priority"),
+    "headroom": following(within_headroom),
+    "market": with_strategy("market"),
+    "hindsight": hindsight,
+}
