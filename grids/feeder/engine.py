@@ -47,6 +47,16 @@ class OpfResult:
     setting: Floats  # by control
     phases: PhaseReadings | None = None
 
+    @property
+    def station_mw(self) -> Floats:
+        """`point_mw`, under the name that programs for chargers at stations use."""
+        return self.point_mw
+
+    @property
+    def station_dlmp(self) -> Floats:
+        """Likewise `point_dlmp`."""
+        return self.point_dlmp
+
 
 class Engine:
     """The `fast` engine: a power flow where nothing binds, and a few QPs for the other steps.

@@ -55,7 +55,9 @@ class Halving(Aggregator):
 
 class Capping(Dso):
     def clear(self, demand, bid_kw, lmp):
-        return super().clear(demand, bid_kw.clip(max=1), lmp)
+        result = super().clear(demand, bid_kw.clip(max=1), lmp)
+        assert (result.station_mw[0], result.station_dlmp[0]) == pytest.approx((0.001, lmp))
+        return result
 
 
 @pytest.fixture(autouse=True)
