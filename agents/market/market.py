@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...grids.common.arrays import Floats, Ints
-from ...grids.feeder.engine import Engine, OpfResult
+from ...grids.feeder.engine import Engine, OpfResult, Status
 from ...grids.feeder.network import Demand
 from ..charging.equilibrium.bids import Blocks, Vehicles
 from ..charging.equilibrium.damped import Terms
@@ -19,7 +19,7 @@ GAP = 1e-3
 ROUNDS = 15
 FIRM = 1.2  # fixed load is worth this much more than a vehicle's energy, so it gives way last
 CAP = 20.0  # penalties. A limit that would cost more to hold is left to the OPF, which sheds
-STALE = 0.05  # of the highest load: a later step that has moved more than this is looked at again
+STALE = 0.1  # of the highest load: a later step that has moved more than this is looked at again
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ class Market(Equilibrium):
         self.settle(self.gap, 20, 1)
         load_kw = self.ports.load_kw[:, now:]
         moved_kw = np.abs(load_kw - supply.seen_kw[:, now:]).sum(axis=0)
-        later = 1 + np.argsort(-moved_kw[1:])[:3]
+        later = 1 + np.argsort(-moved_kw[1:])[: 3 if self.rows.dual[:, now:].any() else 1]
         later = later[moved_kw[later] > STALE * np.abs(load_kw).sum(axis=0).max()]
         steps = now + np.append(later, 0)
         for attempt in range(ROUNDS):
@@ -166,24 +166,21 @@ class Market(Equilibrium):
         curtail, shed or spill, it stands as it is.
         """
         engine, demand, price = self._engine, self._demands[step], self.energy_price(step)
-        setting = self.supply.setting(step, self.ports.load_kw[:, step])
-        controls, dual = engine.network.controls, self.supply.duals(step)
-        point_mw = setting[controls.points] if opf is None else opf.point_mw
-        problem = engine.problem(demand, point_mw, price)
-        is_held = self.supply.is_sound[step] and self._holds(np.array([step]), at_any_price=True)
-        if opf is None:
-            flow = self.supply.flow(step, setting)
-            if not (is_held and flow.converged):
-                opf = engine.solve(demand, point_mw, price)
-            else:
-                opf = engine.result(
-                    problem, flow, dual, None if self._rules.enforce_limits else "power_flow"
-                )
-        elif is_held and dual.any() and opf.status != "failed":
+        controls = engine.network.controls
+        if opf is None or self.rows.dual[:, step].any():
+            setting = self.supply.setting(step, self.ports.load_kw[:, step])
+            point_mw = setting[controls.points] if opf is None else opf.point_mw
             cut_mw = np.abs(point_mw - setting[controls.points])[self.port_map.points].sum()
-            if cut_mw <= self.margin * np.abs(point_mw).sum():
-                flow = self.supply.flow(step, opf.setting)
-                opf = engine.result(problem, flow, dual) if flow.converged else opf
+            is_held = self.supply.is_sound[step] and self._holds(
+                np.array([step]), at_any_price=True
+            )
+            if is_held and cut_mw <= self.margin * np.abs(point_mw).sum():
+                flow = self.supply.flow(step, setting if opf is None else opf.setting)
+                if flow.converged:
+                    problem, dual = engine.problem(demand, point_mw, price), self.supply.duals(step)
+                    status: Status | None = None if self._rules.enforce_limits else "power_flow"
+                    opf = engine.result(problem, flow, dual, status)
+            opf = opf or engine.solve(demand, point_mw, price)
         return replace(opf, point_dlmp=np.where(controls.is_off, self._lmp[step], opf.point_dlmp))
 
     def _check(self) -> bool:

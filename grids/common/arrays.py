@@ -25,7 +25,18 @@ class JitOptions(TypedDict, total=False):
     error_model: Literal["python", "numpy"]
     inline: Literal["never", "always"]
     boundscheck: bool
+    no_cpython_wrapper: bool
+    no_cfunc_wrapper: bool
     _nrt: bool  # False spares counting references to arrays, in a kernel that makes none
+
+
+# For kernels that only kernels call, and that make no array. They compile and run sooner.
+INNER: JitOptions = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 @overload

@@ -28,6 +28,7 @@ def name(planner):
 @pytest.fixture(autouse=True)
 def sweep_small_fleets_too(monkeypatch):
     monkeypatch.setattr(optimal, "FEW_VEHICLES", 0)
+    monkeypatch.setattr(optimal, "Bam", None)  # nor may it stand in when the sweeps fail
 
 
 def random_case(seed):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ....grids.common.arrays import Floats, Ints, jit
+from ....grids.common.arrays import INNER, Floats, Ints, jit
 
 _FAR = 1e300  # for infinity, which fast arithmetic does not allow
 _ROUNDING = 1e-12
@@ -49,7 +49,7 @@ def desk_for(steps: int) -> Desk:
     return Desk(price, rise, power_kw, gain, start, height, steepness, spans, levels)
 
 
-@jit(error_model="numpy", _nrt=False)
+@jit(**INNER)
 def respond_damped(
     stays: Floats,
     row: int,
@@ -120,7 +120,7 @@ def respond_damped(
     return worth
 
 
-@jit(error_model="numpy", _nrt=False)
+@jit(**INNER)
 def _fill(
     desk: Desk,
     ways: int,
@@ -172,7 +172,7 @@ def _fill(
             return guess
 
 
-@jit(fastmath=True, error_model="numpy", _nrt=False)
+@jit(**(INNER | {"fastmath": True}))
 def _gains(
     start: Floats,
     height: Floats,
@@ -194,7 +194,7 @@ def _gains(
     return total
 
 
-@jit(fastmath=True, error_model="numpy", _nrt=False)
+@jit(**(INNER | {"fastmath": True}))
 def _worth_for(
     start: Floats,
     height: Floats,

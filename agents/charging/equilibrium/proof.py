@@ -5,7 +5,7 @@ It rests on the best-response kernel, which shares no code with the sweeps.
 
 import numpy as np
 
-from ....grids.common.arrays import Floats, Ints, jit
+from ....grids.common.arrays import INNER, Floats, Ints, jit
 from ..response import respond, stage_prices
 from .bids import Blocks, Vehicles
 from .damped import Terms
@@ -15,26 +15,34 @@ CHUNK = 128  # stays, so that their responses stay in the cache
 
 @jit
 def vehicle_savings(
-    vehicles: Vehicles, by_port: Ints, price: Floats, sell_extra: Floats, terms: Terms
+    vehicles: Vehicles, by_port: Ints, price: Floats, sell_price: Floats, terms: Terms
 ) -> tuple[Floats, Floats]:
     """By stay: the money that it could save, and the kWh by which it misses a target in reach.
 
-    `by_port` lists the stays, with those of a port together. `price` is by port and step.
+    `by_port` lists the stays, with those of a port together. Prices are by port and step.
     """
     stays, steps = vehicles.stays, price.shape[1]
     saving, missing_kwh = np.zeros(len(stays)), np.zeros(len(stays))
-    longest = int(np.max(stays[:, 1] - stays[:, 0])) + 2 if len(stays) else 0
-    best_kw, done = np.empty((2, CHUNK * min(longest, steps))), 0
+    best_kw, table, done = np.empty((2, CHUNK * steps)), np.empty((CHUNK, stays.shape[1])), 0
     while done < len(by_port):
         port, end = vehicles.port[by_port[done]], done
         while end < len(by_port) and vehicles.port[by_port[end]] == port:
             end += 1
-        buy, sell = price[port], price[port] + sell_extra
+        buy, sell = price[port], sell_price[port]
         prices = stage_prices(buy, sell, terms.efficiency, terms.wear_per_kwh)
         for start in range(done, end, CHUNK):
             chunk, slot = by_port[start : min(start + CHUNK, end)], 0
+            for k, row in enumerate(chunk):
+                for column in range(stays.shape[1]):
+                    table[k, column] = stays[row, column]
             respond(
-                stays[chunk], prices, terms.step_h, terms.efficiency, False, best_kw[0], best_kw[1]
+                table[: len(chunk)],
+                prices,
+                terms.step_h,
+                terms.efficiency,
+                False,
+                best_kw[0],
+                best_kw[1],
             )
             for row in chunk:
                 first = int(stays[row, 0])
@@ -54,7 +62,7 @@ def block_saving(blocks: Blocks, price: Floats, now: int) -> float:
     return float(((had_kw - best_kw) * (price + rise * (had_kw + best_kw) / 2))[:, now:].sum())
 
 
-@jit(_nrt=False)
+@jit(**INNER)
 def _cost(
     stays: Floats, row: int, power_kw: Floats, origin: int, buy: Floats, sell: Floats, terms: Terms
 ) -> tuple[float, float]:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....grids.common.arrays import Floats, Ints, jit
+from ....grids.common.arrays import INNER, Floats, Ints, jit
 
 STIFFEN, RELAX = 1.5, 0.7  # a limit's stiffness, while its dual creeps and once it stops
+TRACE = 1e-3  # of a level: a drift that stiffens no row that holds, as stiff rows slow everyone
 SLACK_KW = 1e-6
 
 
@@ -36,7 +37,7 @@ class Rows(NamedTuple):
     push: Floats  # the row's price at its level
 
 
-@jit(_nrt=False)
+@jit(**INNER)
 def set_push(rows: Rows, r: int | np.uint64, t: int) -> None:
     level_kw = rows.level_kw[r, t]
     past_kw = level_kw - min(max(level_kw, rows.low_wall_kw[r, t]), rows.high_wall_kw[r, t])
@@ -63,7 +64,9 @@ def aim(rows: Rows, margin: float, now: int) -> Floats:
     margin_kw = np.zeros(len(rows.reach_kw))
     for r in range(len(margin_kw)):
         if r >= rows.soft and rows.reach_kw[r] > 0:
-            margin_kw[r] = margin * max(np.abs(rows.level_kw[r]).max(), rows.reach_kw[r] / 100)
+            margin_kw[r] = margin * rows.reach_kw[r] / 100
+            for t in range(now, rows.level_kw.shape[1]):
+                margin_kw[r] = max(margin_kw[r], margin * abs(rows.level_kw[r, t]))
         for t in range(now, rows.level_kw.shape[1]):
             low_kw, high_kw = rows.low_kw[r, t], rows.high_kw[r, t]
             if r >= rows.soft:
@@ -101,7 +104,7 @@ def learn(rows: Rows, margin_kw: Floats, now: int, firm_end: int) -> tuple[bool,
                 holds &= t >= firm_end or not is_past
             is_creeping = drift_kw * (2 * drift_kw - rows.drift_kw[r, t]) > 0
             is_creeping &= drift_kw * rows.drift_kw[r, t] > 0
-            if is_creeping and (is_past or abs(drift_kw) > close_kw):
+            if is_creeping and (is_past or abs(drift_kw) > close_kw + TRACE * abs(level_kw)):
                 rows.stiffness[r, t] *= STIFFEN
             else:
                 rows.stiffness[r, t] = max(rows.stiffness[r, t] * RELAX, rows.least_stiffness[r])

@@ -162,7 +162,7 @@ class Equilibrium(ABC):
         vehicles, rows, price = self.vehicles, self.rows, self.prices()
         by_port = np.argsort(vehicles.port, kind="stable")
         saving, missing_kwh = vehicle_savings(
-            vehicles, by_port, price, self.ports.sell_extra, self.terms
+            vehicles, by_port, price, price + self.ports.sell_extra, self.terms
         )
         row, step = np.nonzero(rows.dual[:, self.now :])
         at = row, step + self.now

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ....grids.common.arrays import Floats, jit
+from ....grids.common.arrays import INNER, Floats, jit
 from .bids import Blocks, Vehicles
 from .damped import Desk, Terms, respond_damped
 from .rows import Rows, set_push
@@ -96,7 +96,7 @@ def sweep_blocks(
     return saved
 
 
-@jit(fastmath={"contract"}, _nrt=False)
+@jit(**(INNER | {"fastmath": {"contract"}}))
 def _quote(
     ports: Ports, rows: Rows, port: uint64, first: uint64, end: uint64, least: float, desk: Desk
 ) -> None:
@@ -112,7 +112,7 @@ def _quote(
             rise[t] += weight * weight * stiffness[r, t]
 
 
-@jit(_nrt=False)
+@jit(**INNER)
 def _draw(ports: Ports, rows: Rows, port: uint64, t: int, more_kw: float) -> None:
     ports.load_kw[port, t] += more_kw
     for entry in range(uint64(rows.start[port]), uint64(rows.start[port + uint64(1)])):
