@@ -1,7 +1,7 @@
 """Clearing: the least cost of import, generation, wear and unserved energy, within the limits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,36 +9,18 @@ from ...grids.common.arrays import Floats, Ints
 from ...grids.feeder.engine import Engine, OpfResult, Status
 from ...grids.feeder.network import Demand
 from ..charging.equilibrium.bids import Blocks, Vehicles
-from ..charging.equilibrium.damped import Terms
 from ..charging.equilibrium.rows import SLACK_KW
 from ..charging.equilibrium.solver import Equilibrium, Proof
 from .ports import PortMap
+from .rules import GAP, Rules
 from .supply import Supply
 
-GAP = 1e-3
-ROUNDS = 15
+ROUNDS, FORCINGS = 15, 8
+# In terms that sweeps add up: the effort on limits that do not hold, before they are forced.
+STEP_WORK, DAY_WORK, CLEAR_WORK = 3e6, 5e7, 2e9
 FIRM = 1.2  # fixed load is worth this much more than a vehicle's energy, so it gives way last
 CAP = 20.0  # penalties. A limit that would cost more to hold is left to the OPF, which sheds
 STALE = 0.1  # of the highest load: a later step that has moved more than this is looked at again
-
-
-@dataclass(frozen=True)
-class Rules:
-    """What a market is run by.
-
-    Attributes:
-        terms: The step, the efficiency and the wear.
-        premium_per_mwh: What unserved energy costs beyond any price of the horizon.
-        price_slope: Per MWh, for each MW of import above the mean.
-        enforce_limits: Without it, only losses and the slope tie vehicles together.
-        gap: The share of the vehicles' bill that is aimed at.
-    """
-
-    terms: Terms
-    premium_per_mwh: float = 500.0
-    price_slope: float = 0.0
-    enforce_limits: bool = True
-    gap: float = GAP
 
 
 class Market(Equilibrium):
@@ -76,7 +58,7 @@ class Market(Equilibrium):
         typical = float(np.abs(lmp).mean() + rules.price_slope * np.std(load_mw)) or 1.0
         cap = CAP * self._penalty_per_mwh
         super().__init__(len(ports), len(demands), rules.terms, typical, each_kw, cap, rules.gap)
-        self.supply = Supply(engine, demands, ports, self, rules.price_slope, rules.enforce_limits)
+        self.supply = Supply(engine, demands, ports, self, rules)
         self._cut_kw = np.zeros((len(ports.points), len(demands)))
         self._fixed_ports = np.zeros(0, np.int64)
         self._is_new, self._rounds = True, 0
@@ -115,11 +97,12 @@ class Market(Equilibrium):
 
     def clear(self) -> float:
         """Clear the whole horizon, and return the proven gap as a share of the vehicles' bill."""
-        self._rounds = 0
+        self._rounds, self._began = 0, self.sweeps
         proof = self.solve(2 * ROUNDS)
         if proof is None:
-            while not self._check() and self._rounds < 3 * ROUNDS:
-                self._tighten(None)
+            steps = np.arange(self.now, len(self._demands))
+            self._force(steps, len(self._demands))
+            self.supply.quote(self._lmp)
             proof = self.prove()
         self.supply.calm_down()
         return proof.excess / self._bill(proof)
@@ -131,21 +114,18 @@ class Market(Equilibrium):
             The net kW in this step of the first `count` vehicles, which must be there.
         """
         now, supply, self.margin = self.now, self.supply, self.gap
-        self.settle(self.gap, 20, 1)
+        sweeps = int(np.clip(STEP_WORK / self._work(), 3, 20))
+        self.settle(self.gap, sweeps, 1)
         load_kw = self.ports.load_kw[:, now:]
         moved_kw = np.abs(load_kw - supply.seen_kw[:, now:]).sum(axis=0)
         later = 1 + np.argsort(-moved_kw[1:])[: 3 if self.rows.dual[:, now:].any() else 1]
         later = later[moved_kw[later] > STALE * np.abs(load_kw).sum(axis=0).max()]
-        steps = now + np.append(later, 0)
-        for attempt in range(ROUNDS):
-            supply.look(steps)
-            if self._holds(steps := steps[-1:]):
-                break
+        supply.look(now + np.append(later, 0))
+        if not self._holds(steps := np.array([now])):
             supply.quote(self._lmp)
-            if attempt < 3:
-                self.settle(np.inf, 30, 1)
-            else:
-                self._tighten(1)
+            self.settle(np.inf, sweeps, 1)
+            supply.look(steps)
+            self._force(steps, now + 1)
         return self._one_way_kw(self.vehicles.origin[:count] + now)
 
     def point_kw(self) -> Floats:
@@ -210,10 +190,39 @@ class Market(Equilibrium):
             self.set_bids(self.vehicles, self.blocks)
         return np.asarray(power_kw[0, slots] - power_kw[1, slots])
 
-    def _tighten(self, firm_steps: int | None) -> None:
-        """Aim further inside the limits, as when a tap moves with each round."""
-        self.margin = min(max(3 * self.margin, 1e-4), 0.1)
-        self.settle(np.inf, 100, firm_steps)
+    def _force(self, steps: Ints, end: int) -> None:
+        """Make the limits hold in steps that have just been looked at, whatever that costs."""
+        for attempt in range(FORCINGS):
+            if self._holds(steps):
+                break
+            self.supply.quote(self._lmp)
+            if attempt > 2:  # blocks, and vehicles that may discharge, heed only prices
+                self.settle(np.inf, 3 * attempt, end - self.now)
+            self.fit(end, may_rise=attempt < 2 and len(steps) > 1)
+            is_moved = (self.ports.load_kw != self.supply.seen_kw).any(axis=0)
+            if len(moved := steps[np.asarray(is_moved)[steps]]):
+                self.supply.look(moved)
+            self.margin = min(3 * max(self.margin, 1e-4), 0.03)
+
+    def _work(self) -> float:
+        """The terms that a sweep adds up."""
+        return max(
+            self.vehicles.power_kw.shape[1] * len(self.rows.row) / max(len(self.port_map), 1), 1.0
+        )
+
+    def _is_spent(self) -> bool:
+        if self._rules.is_live:
+            return self._rounds >= 3 and (self.sweeps - self._began) * self._work() > DAY_WORK
+        return self._rounds >= 8 and (self.sweeps - self._began) * self._work() > CLEAR_WORK
+
+    def sweep(self, firm_steps: int | None = None) -> None:
+        """As for any rows. Many limits may weigh on one vehicle, so their stiffness is bounded."""
+        super().sweep(firm_steps)
+        rows, limits = self.rows, slice(self.rows.soft, None)
+        if self.unrest:
+            most = 30 + 10 * np.abs(rows.dual[limits]) / self.typical_price
+            stiffness = rows.stiffness[limits]
+            np.minimum(stiffness, most * rows.least_stiffness[limits, None], out=stiffness)
 
     def _holds(self, steps: Ints, *, at_any_price: bool = False) -> bool:
         """Whether the limits hold in these steps, which have just been looked at."""

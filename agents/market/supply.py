@@ -14,6 +14,7 @@ from ..charging.equilibrium.solver import Equilibrium
 from .limit_rows import LimitRows
 from .losses import LossCurvature
 from .ports import PortMap
+from .rules import Rules
 
 FAR_PU = 0.1  # slopes are not taken where a voltage is this far past its bound
 MOST_KEPT = 3_000_000  # rows of all steps. Up to this, each flow is kept to start the next from
@@ -40,13 +41,13 @@ class Supply:
         demands: Sequence[Demand],
         ports: PortMap,
         model: Equilibrium,
-        price_slope: float,
-        enforce_limits: bool,
+        rules: Rules,
     ) -> None:
+        price_slope, enforce_limits = rules.price_slope, rules.enforce_limits
         self._demands, self._ports, self._model = demands, ports, model
         self._network: Network[Any] = engine.network
         self._slope, self._enforce_limits, steps = price_slope, enforce_limits, len(demands)
-        self.limits = LimitRows(self._network, ports, steps if enforce_limits else 0)
+        self.limits = LimitRows(self._network, ports, steps if enforce_limits else 0, rules.is_live)
         self.seen_kw, self._factor, self._markup = np.zeros((3, len(ports), steps))
         self._correction, self._damping, self._last_move_kw = np.zeros((3, len(ports), steps))
         self._priced = np.zeros((0, steps))  # the rows' prices that `_markup` stands for
@@ -108,7 +109,7 @@ class Supply:
         rows, soft = self._model.rows, len(self._soft)
         level_kw = self._weights @ self.seen_kw[:, steps]
         rows.low_kw[:soft, steps] = rows.high_kw[:soft, steps] = level_kw[:soft]
-        if len(self.limits.rows):
+        if len(self.limits):
             down_kw, up_kw = self.limits.room_kw(steps)
             rows.low_kw[soft:, steps] = level_kw[soft:] + down_kw
             rows.high_kw[soft:, steps] = level_kw[soft:] + up_kw
@@ -170,7 +171,7 @@ class Supply:
             self.limits.repeat(step, earlier)
 
     def _duals(self, step: int) -> tuple[Floats, Floats]:
-        if not len(self.limits.rows):
+        if not len(self.limits):
             return np.zeros(len(self._network.limits)), np.zeros(0)
         return self.limits.duals(step, self._model.rows.dual[len(self._soft) :, step])
 

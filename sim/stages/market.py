@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ...agents.dso import Clearing, Dso
 from ...agents.fleet import SLACK_KWH, Fleet
 from ...agents.forecast import Stays
 from ...agents.habits import add_load
-from ...agents.market.market import GAP, Market, Rules
+from ...agents.market.market import Market
+from ...agents.market.rules import GAP, Rules
 from ...agents.outlook import posted_prices
 from ...grids.common.arrays import Bools, Floats, Ints
 from ...grids.common.steps import STEP_H
@@ -175,7 +177,10 @@ class MarketStage:
         """A new market, with these branches out for as long as it looks ahead."""
         world, steps = self._world, len(self._lmp) - AHEAD_STEPS
         mean_mw = self._market.supply.mean_mw if now else None
-        engine, rules = world.engine_without(out_of_service), rules_of(world.scenario)
+        engine, rules = (
+            world.engine_without(out_of_service),
+            replace(rules_of(world.scenario), is_live=True),
+        )
         self._market = Market(
             engine, self._demands, self._lmp, self._reach_kw, self._each_kw(), rules, steps
         )

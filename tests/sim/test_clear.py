@@ -8,6 +8,7 @@ import pytest
 
 from gridlane.agents import Sessions
 from gridlane.agents.charging.response import best_response
+from gridlane.agents.market.market import Market
 from gridlane.grids import InputError, read_feeder
 from gridlane.sim import Scenario, clear, load_results, run
 
@@ -263,3 +264,13 @@ def test_the_command_takes_buses_by_name_or_number_and_a_run(gridlane, tmp_path)
 def test_a_session_needs_a_bus(change, message, rng):
     with pytest.raises(InputError, match=message):
         clear(change(night_log(3, [1], rng)), "case33bw")
+
+
+def test_limits_are_forced_when_the_effort_is_spent(rng, monkeypatch):
+    monkeypatch.setattr(Market, "_is_spent", lambda market: True)
+    scenario = Scenario(grid={"min_voltage_pu": 0.9})
+    results = clear(night_log(700, np.arange(1, 33), rng), "case33bw", scenario=scenario)
+    assert results.summary["min_voltage_pu"] > 0.9 - 1e-6
+    assert results.summary["unserved_kwh"] < 1e-3 * results.summary["energy_kwh"]
+    assert results.system["curtailed_mw"].max() == 0
+    assert "proven only to be within" in results.summary["warnings"][-1]

@@ -33,6 +33,7 @@ class Desk(NamedTuple):
 
     price: Floats  # per MWh, at the power that the vehicle has now
     rise: Floats  # of that price, for each kW more
+    most_kw: Floats  # that a vehicle which only charges may draw
     power_kw: Floats  # the answer: charging and discharging
     gain: Floats
     start: Floats  # by way and step: the worth at which the ramp begins
@@ -46,7 +47,9 @@ def desk_for(steps: int) -> Desk:
     price, rise, gain, steepness = np.zeros((4, steps))
     power_kw, start, height = np.zeros((3, 2, steps))
     spans, levels = np.zeros((steps + 1, 2), np.int64), np.zeros((steps + 1, 3))
-    return Desk(price, rise, power_kw, gain, start, height, steepness, spans, levels)
+    return Desk(
+        price, rise, np.full(steps, np.inf), power_kw, gain, start, height, steepness, spans, levels
+    )
 
 
 @jit(**INNER)
@@ -84,6 +87,8 @@ def respond_damped(
             most_in * share,
             most_out * share,
         )
+        if ways == 1:
+            height[0, t] = min(height[0, t], desk.most_kw[t] * efficiency)
         start[0, t] = cost - stiffness * had
         start[1, t] = income - stiffness * (had + most_out * share)
 

@@ -14,7 +14,7 @@ from .bids import Blocks, Vehicles, port_load_kw
 from .damped import Terms, desk_for
 from .proof import block_saving, vehicle_savings
 from .rows import Rows, aim, learn, measure, port_prices
-from .sweep import Ports, stride, sweep_blocks, sweep_vehicles
+from .sweep import Fence, Ports, stride, sweep_blocks, sweep_vehicles
 
 STIFFNESS = 0.5  # of a limit: one of n like vehicles moves a typical price by this over n^POWER
 POWER = 0.75
@@ -107,21 +107,27 @@ class Equilibrium(ABC):
 
         With `firm_steps`, only so many steps from now count toward `holds`.
         """
-        vehicles, ports, rows, desk = self.vehicles, self.ports, self.rows, self._desk
+        ports, rows, desk = self.ports, self.rows, self._desk
         margin_kw, nudge = aim(rows, self.margin, self.now), NUDGE * self.typical_price
-        friction_per_kwh = FRICTION * self.margin * self.typical_price / 1000
-        terms = self.terms._replace(wear_per_kwh=self.terms.wear_per_kwh + friction_per_kwh)
         saved = 0.0
         if len(self.blocks.port):
             saved = sweep_blocks(self.blocks, ports, rows, nudge, self.now, desk)
-        step = stride(len(vehicles.port), self.sweeps)
-        more, self.moved_kw = sweep_vehicles(vehicles, ports, rows, terms, nudge, step, desk)
+        saved += self._answer(Fence(0, margin_kw, True, True))
         self._after_answers()
         end = len(ports.sell_extra) if firm_steps is None else self.now + firm_steps
         self.holds, self.unrest = learn(rows, margin_kw, self.now, end)
         moved_kw = self.moved_kw or np.abs(self.blocks.power_kw).sum() or 1.0
-        self.saved = (saved + more) / (self.typical_price * moved_kw)
-        self.sweeps += 1
+        self.saved = saved / (self.typical_price * moved_kw)
+
+    def fit(self, end: int, *, may_rise: bool) -> None:
+        """Force the limits before step `end` on vehicles that only charge. The duals stay.
+
+        Those that can charge at another time give way first.
+        """
+        margin_kw = aim(self.rows, self.margin, self.now)
+        for may_miss in (False, True):
+            self._answer(Fence(end, margin_kw, may_rise, may_miss))
+        self._desk.most_kw[:] = np.inf
 
     def settle(self, calm: float, most_sweeps: int, firm_steps: int | None = None) -> None:
         """Sweep until the limits hold, the duals rest, and a sweep saves less than `calm`."""
@@ -140,6 +146,8 @@ class Equilibrium(ABC):
         for done in range(rounds):
             self.settle(calm, FIRST_SWEEPS + MORE_SWEEPS * done)
             if not self._check():
+                if self._is_spent():
+                    break
                 continue
             proof = self.prove()
             allowed = self._allowed(proof)
@@ -172,9 +180,23 @@ class Equilibrium(ABC):
         excess = saving.sum() + at_limits + block_saving(self.blocks, price, self.now) * to_money
         return Proof(max(float(excess), 0.0), float(at_limits), saving, missing_kwh)
 
+    def _answer(self, fence: Fence) -> float:
+        friction_per_kwh = FRICTION * self.margin * self.typical_price / 1000
+        terms = self.terms._replace(wear_per_kwh=self.terms.wear_per_kwh + friction_per_kwh)
+        nudge, step = NUDGE * self.typical_price, stride(len(self.vehicles.port), self.sweeps)
+        saved, self.moved_kw = sweep_vehicles(
+            self.vehicles, self.ports, self.rows, terms, nudge, step, fence, self._desk
+        )
+        self.sweeps += 1
+        return saved
+
     @abstractmethod
     def _allowed(self, proof: Proof) -> float:
         """The excess that is small enough."""
+
+    def _is_spent(self) -> bool:
+        """Whether to give up on limits that do not hold yet."""
+        return False
 
     def _check(self) -> bool:
         """Whether the limits really hold. A model that only stands for them is renewed here."""

@@ -11,6 +11,7 @@ from .bids import Blocks, Vehicles
 from .damped import Desk, Terms, respond_damped
 from .rows import Rows, set_push
 
+FELT = 0.1  # a vehicle with less weight in a limit is not fenced by it
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -23,6 +24,15 @@ class Ports(NamedTuple):
     sell_extra: Floats  # by step: what selling fetches above the buying price
 
 
+class Fence(NamedTuple):
+    """Limits that vehicles may not pass at any price, before step `end`. With 0, there is none."""
+
+    end: int
+    margin_kw: Floats  # by row
+    may_rise: bool  # otherwise powers only fall there
+    may_miss: bool  # otherwise a vehicle that would lose energy stays as it is
+
+
 def stride(count: int, sweep: int) -> int:
     """A step that visits all of `count` bidders, well mixed, and in another order each sweep."""
     step = int(count * (0.2 + 0.6 * ((sweep + 1) * GOLDEN % 1))) + 1
@@ -33,7 +43,14 @@ def stride(count: int, sweep: int) -> int:
 
 @jit(error_model="numpy", _nrt=False)
 def sweep_vehicles(
-    vehicles: Vehicles, ports: Ports, rows: Rows, terms: Terms, nudge: float, step: int, desk: Desk
+    vehicles: Vehicles,
+    ports: Ports,
+    rows: Rows,
+    terms: Terms,
+    nudge: float,
+    step: int,
+    fence: Fence,
+    desk: Desk,
 ) -> tuple[float, float]:
     """Give each vehicle its damped response. Its full power moves the price by `nudge` at least.
 
@@ -51,9 +68,17 @@ def sweep_vehicles(
         first, end = uint64(stays[row, 0]), uint64(np.ceil(stays[row, 1]))
         port, origin = uint64(vehicles.port[row]), vehicles.origin[row]
         _quote(ports, rows, port, first, end, nudge / rating_kw, desk)
+        for t in range(first, min(end, uint64(fence.end))):
+            desk.most_kw[t] = _most_kw(rows, fence, port, t, had_kw[0, uint64(origin) + t])
         worth = vehicles.worth_per_mwh[row]
         worth = respond_damped(stays, row, had_kw, origin, ports.sell_extra, terms, worth, desk)
         vehicles.worth_per_mwh[row] = worth
+        if fence.end and not fence.may_miss:
+            lost_kw = 0.0
+            for t in range(first, end):
+                lost_kw += had_kw[0, uint64(origin) + t] - new_kw[0, t]
+            if lost_kw > 1e-9 * rating_kw:
+                continue
         paid, gain_kw, more_gain_kw = 0.0, 0.0, 0.0
         for t in range(first, end):
             slot = uint64(origin) + t
@@ -110,6 +135,21 @@ def _quote(
         for t in range(first, end):
             price[t] += weight * push[r, t]
             rise[t] += weight * weight * stiffness[r, t]
+
+
+@jit(**INNER)
+def _most_kw(rows: Rows, fence: Fence, port: uint64, t: int, had_kw: float) -> float:
+    """What the limits leave for a vehicle that has `had_kw`."""
+    more_kw = np.inf if fence.may_rise else 0.0
+    for entry in range(rows.start[port], rows.start[port + uint64(1)]):
+        r, weight = rows.row[entry], rows.weight[entry]
+        if r >= rows.soft and abs(weight) > FELT:
+            room_kw = rows.high_kw[r, t] - rows.level_kw[r, t]
+            if weight < 0:
+                room_kw = rows.level_kw[r, t] - rows.low_kw[r, t]
+            room_kw -= fence.margin_kw[r] if room_kw < 0 else min(fence.margin_kw[r], room_kw)
+            more_kw = min(more_kw, room_kw / abs(weight))
+    return max(had_kw + more_kw, 0.0)
 
 
 @jit(**INNER)

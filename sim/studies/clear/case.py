@@ -13,12 +13,12 @@ from ....grids.common.arrays import Floats, Ints
 from ....grids.common.errors import InputError, did_you_mean
 from ....grids.common.steps import STEPS_PER_DAY
 from ....grids.feeder.network import Demand
-from ....grids.feeder.stored import stored_feeder
 from ...inputs.align import STEP
 from ...inputs.vehicle_models import models_named
 from ...results.contents import SCENARIO_FILE
 from ...results.results import Results
 from ...scenario.clock import Clock
+from ...scenario.file import read_scenario
 from ...scenario.grid import Grid, feeder_of
 from ...scenario.population import draw_fleet
 from ...scenario.randomness import stream
@@ -86,15 +86,9 @@ def scenario_of_run(run: Results, folder: Path | None) -> Scenario:
     """With the feeder that the run stored, if its own file is gone."""
     if run.summary["command"] != "run" or "sessions" not in run.tables:
         raise InputError(f"these are results of `gridlane {run.summary['command']}`, not of a run.")
-    try:
-        scenario = Scenario(**tomllib.loads(run.files[SCENARIO_FILE]))
-    except (KeyError, tomllib.TOMLDecodeError):
-        raise InputError(f"the run's {SCENARIO_FILE} is missing or damaged.") from None
-    source = Path(scenario.grid.feeder)
-    is_gone = source.is_absolute() and not source.exists()
-    if is_gone and folder:
-        return _with(scenario, "grid", feeder=str((folder / stored_feeder(run.files)).absolute()))
-    return scenario
+    if folder:
+        return read_scenario(folder / SCENARIO_FILE)
+    return Scenario(**tomllib.loads(run.files[SCENARIO_FILE]))
 
 
 def case_of_run(run: Results, scenario: Scenario, prices: pd.Series | None) -> Case:

@@ -10,7 +10,8 @@ from ....agents.charging import metrics
 from ....agents.charging.equilibrium.bids import Vehicles, port_reach_kw
 from ....agents.charging.sessions import Schedule
 from ....agents.charging.site import Site
-from ....agents.market.market import GAP, Market
+from ....agents.market.market import Market
+from ....agents.market.rules import GAP
 from ....grids.common.arrays import Floats
 from ....grids.common.errors import InputError, check_number
 from ....grids.common.steps import STEP_H

@@ -95,7 +95,7 @@ def test_other_aggregators_are_fixed_load(small):
 
 
 def test_a_taper_is_allowed_for(pencil):
-    # The last hour is the cheapest, but by then the battery takes only a part of the charger's power.
+    # The last hour is the cheapest, but by then the battery takes less than the charger gives.
     results = pencil.run(steps=33, fleet={"taper_soc": 0.4}, lmp_by_hour={7: 10}, **MARKET)
     assert results.sessions["soc_out"][0] == pytest.approx(0.7)
     assert results.system["ev_mw"][28:31].min() > 0

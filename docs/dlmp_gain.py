@@ -73,9 +73,8 @@ def measure() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def print_table(cases: pd.DataFrame) -> None:
     columns = {"cost": 0, "gain": 1, "peak_mw": 1, "curtailed_mwh": 1, "unserved_mwh": 2}
-    print(
-        "| Feeder | Control | Cost added | `market` saves, % | Peak, MW | Curtailed, MWh | Unserved, MWh |"
-    )
+    print("| Feeder | Control | Cost added | `market` saves, % | Peak, MW |", end="")
+    print(" Curtailed, MWh | Unserved, MWh |")
     print("|---" * 7 + "|")
     for (feeder, control), own in cases.groupby(["feeder", "control"], sort=False):
         cells = [interval(own[k], digits) if own[k].any() else "0" for k, digits in columns.items()]
