@@ -27,6 +27,9 @@ def main():
     report("V2G, 100,000 vehicles: time over that of bam for 3,000", large_s / bam_s, at_most=2)
     report("V2G, 100,000 vehicles: proven gap, %", gap_percent, at_most=0.1)
     report("V2G, 100,000 vehicles: peak memory, MB", run_process([__file__, "-"])[1], at_most=2000)
+    huge_s, gap_percent = measure("optimal", 1_000_000)
+    report("V2G, 1,000,000 vehicles: time over that of bam for 3,000", huge_s / bam_s, at_most=10)
+    report("V2G, 1,000,000 vehicles: proven gap, %", gap_percent, at_most=0.1)
 
 
 if __name__ == "__main__":

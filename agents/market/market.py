@@ -207,7 +207,7 @@ class Market(Equilibrium):
     def _work(self) -> float:
         """The terms that a sweep adds up."""
         return max(
-            self.vehicles.power_kw.shape[1] * len(self.rows.row) / max(len(self.port_map), 1), 1.0
+            len(self.vehicles.power_kw[0]) * len(self.rows.row) / max(len(self.port_map), 1), 1.0
         )
 
     def _is_spent(self) -> bool:

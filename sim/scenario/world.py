@@ -58,6 +58,7 @@ class World:
             for outages in self.events.changes.values():
                 self.town_without(outages.roads)
                 self.engine_without(outages.branches)
+        self.notes += _market_notes(scenario, {strategy for *_, strategy in self.aggregators})
         self.notes += dict.fromkeys([*self.grid.notes, *self.town.notes, *self.highway.notes])
         self.warnings = self.grid.limits_broken_alone()
         if self.points.at_customers and fleet.routine > CROWDED * self.points.households > 0:
@@ -142,6 +143,15 @@ class World:
                 f"Vehicles drive the survey's {km:.3g} km a day. See `fleet.daily_km`."
             )
         return scenario.model_copy(update={"fleet": fleet.model_copy(update=found)})
+
+
+def _market_notes(scenario: Scenario, strategies: set[str]) -> list[str]:
+    """The keys that are set, but do nothing."""
+    if "market" not in strategies and scenario.day_ahead.price_slope:
+        return ["`day_ahead.price_slope` acts only under the strategy market."]
+    if "market" in strategies and scenario.day_ahead.rounds > 1:
+        return ["The market clears prices and plans at once, so `day_ahead.rounds` is not used."]
+    return []
 
 
 def _roads(scenario: Scenario, kinds: list[str]) -> tuple[Roads, Roads]:
