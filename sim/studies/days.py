@@ -62,6 +62,7 @@ class _ClosedLoop(CoSimulation):
     def run_day(self, number: int) -> None:
         self._steps: list[Outcome] = []
         while self.now < self.world.clock.day(number).stop:
+            self.steps += 1  # as Mesa's own `step` would
             self._move()
             self.latest = self._cycle.charge(self.now)
             self._steps.append(self.latest)
@@ -89,6 +90,7 @@ class _OpenLoop(_ClosedLoop):
         steps = self.world.clock.day(number)
         self._point_kw = np.empty((steps.stop - steps.start, len(self.world.points)))
         for row in self._point_kw:
+            self.steps += 1
             self._move()
             row[:] = self._cycle.draw(self.now)
             self.now += 1

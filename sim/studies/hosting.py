@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...agents.charging.registry import make_strategy
 from ...grids.common.errors import InputError, check_number
-from ...grids.common.progress import Progress
+from ...grids.common.progress import Progress, logged
 from ..results.results import Results
 from ..scenario.file import as_scenario, override, scenario_toml
 from ..scenario.settings import MAX_VEHICLES, Scenario
@@ -52,6 +52,7 @@ def hosting_capacity(
     source = scenario
     scenario, world, notes = _for_planning(as_scenario(source))
     trials: dict[tuple[int, int], Trial] = {}
+    tell = logged(progress, __name__, "trials")
 
     def sized(vehicles: int, seed: int) -> World:
         return world.varied(override(scenario, f"fleet.routine={vehicles}", f"seed={seed}"))
@@ -59,8 +60,7 @@ def hosting_capacity(
     def trial(vehicles: int, seed: int) -> Trial:
         if (vehicles, seed) not in trials:
             trials[vehicles, seed] = run_trial(sized(vehicles, seed))
-            if progress:
-                progress(len(trials), max(len(trials) + 1, USUAL_TRIALS))
+            tell(len(trials), max(len(trials) + 1, USUAL_TRIALS))
         return trials[vehicles, seed]
 
     def largest(is_good: Callable[[Trial], bool]) -> tuple[int, Trial | None]:

@@ -217,6 +217,11 @@ def _warnings(world: World, baseline: Baseline, tables: dict[str, pd.DataFrame])
         warnings.append("No line or transformer has a rating, so only voltages are judged.")
     if tables["assets"]["upgrade_cost"].isna().any():
         warnings.append("Some overloaded assets, such as switches, are not priced.")
+    if any(event.line for event in world.scenario.events):
+        warnings.append(
+            "The feeder with no vehicle is taken with no outage, so all that the outage of a line "
+            "breaks or sheds is counted too. Try an adoption of 0 to see that part alone."
+        )
     if not world.points.at_customers:
         warnings.append(
             "All charging loads the stations' buses, so the answer depends on how many there are. "

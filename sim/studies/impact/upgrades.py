@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-LOW_VOLTAGE_KV = 1.0
+from ....grids.feeder.elements import LOW_VOLTAGE_KV
 
 
 class Upgrade(NamedTuple):
