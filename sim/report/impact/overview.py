@@ -15,6 +15,7 @@ from .tables import asset_section, cost_section
 from .words import COLOURS, KINDS, NAMES, answer, finished, percent
 
 ADOPTION, PER_HOUSEHOLD = "Adoption", "(100% is one EV a household)"
+DAYS_A_YEAR = 365
 HARMS = {
     "overloaded_assets": "Overloaded assets",
     "undervoltage_customers": "Customers with low voltage",
@@ -29,7 +30,7 @@ def page(results: Results) -> Page:
         Fact("Transformers", int((kinds == "transformer").sum()), f"and {lines}"),
         Fact("Adoption tried", ", ".join(map(percent, summary["adoption"])), PER_HOUSEHOLD),
         Fact("Placements", summary["placements"], f"of {counted(summary['days'], 'day')} each"),
-        Fact("Safe means", percent(summary["safe_share"]), "of the placements pass"),
+        Fact("Safe means", percent(summary["safe_share"]), "of the placements pass on those days"),
     ]
     answers = [answer(results, control) for control in summary["safe_adoption"]]
     name = re.sub(r"(?i)\.(json|m|mat|xlsx|dss)(\.gz)?$", "", summary["feeder"])
@@ -118,6 +119,8 @@ def _margins(results: Results, cases: pd.DataFrame, text: str) -> Section:
     lowest = buses.loc[buses["base_voltage_pu"].idxmin()]
     levels = {"Limit": lowest["limit_pu"], "No vehicle": lowest["base_voltage_pu"]}
     charts["voltage"] = _against_adoption(cases, "min_voltage_pu", "Lowest voltage (pu)", levels)
+    if results.summary["days"] < DAYS_A_YEAR:
+        text += " The worst day of a whole year is likely to be worse."
     return Section("margins", "How near the limits are", text, beside=charts)
 
 
