@@ -66,10 +66,11 @@ def _first_failure(results: Results, cases: pd.DataFrame) -> str:
     failing = cases[~cases["passes"]]
     if failing.empty:
         return f"At {percent(level)} some cases could not be run: see the warnings."
-    customers = counted(int(failing["undervoltage_customers"].max()), "customer")
+    most = int(failing["undervoltage_customers"].max())
+    customers = "a customer" if most == 1 else f"up to {most:,} customers"
     causes = {
         "overloaded_assets": f"{_likeliest(assets, 'overload_share')} is the first to overload",
-        "undervoltage_customers": f"the voltage falls too low, for up to {customers}",
+        "undervoltage_customers": f"the voltage falls too low, for {customers}",
         "worsened_assets": f"{_likeliest(assets, 'worsened_share')}, past its limit, gets worse",
         "worsened_customers": "voltages that are too low already get worse",
         "unsolved_steps": "the feeder cannot be solved",
@@ -107,6 +108,8 @@ def _toll(top: pd.DataFrame, first_level: float) -> str:
         parts.append(f"{_about(assets, 'overloaded asset')}, at about {cost} in upgrades")
     if customers:
         parts.append(f"{_about(customers, 'customer')} with low voltage")
+    if worsened := top["worsened_customers"].mean():
+        parts.append(f"{_about(worsened, 'customer')} whose low voltage gets worse")
     if (unserved := _unserved(top).mean()) >= 0.001 and level > first_level:
         parts.append(f"{unserved:.1%} of the vehicles' energy withheld")
     when = "On average" if level == first_level else f"At {percent(level)}, on average,"
