@@ -3,7 +3,9 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint bench
+NOTEBOOKS ?= *
+
+.PHONY: run test lint docs bench
 
 run: .venv/core-installed
 	$(BIN)/gridlane run --out results/reference --force
@@ -15,6 +17,10 @@ lint: .venv/all-installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	bash .ci/typecheck
+
+# NOTEBOOKS is a pattern of those to run. The others are shown without their outputs.
+docs: .venv/all-installed
+	NOTEBOOKS='$(NOTEBOOKS)' $(BIN)/mkdocs build
 
 # Run this on an idle machine. Each script prints its figures beside their targets.
 bench: .venv/all-installed
@@ -32,5 +38,5 @@ bench: .venv/all-installed
 # torch goes first, so that a CPU build of the pinned version is taken where there is one.
 .venv/all-installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(INSTALL) torch
-	$(INSTALL) --editable ".[rl,cluster,opendss,dev]"
+	$(INSTALL) --editable ".[rl,cluster,opendss,docs,dev]"
 	touch $@ .venv/core-installed

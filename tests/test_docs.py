@@ -21,7 +21,7 @@ from gridlane.sim import Scenario
 from gridlane.sim.scenario.settings import dotted_keys
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -76,3 +76,21 @@ def test_its_links_lead_somewhere(page):
 def test_the_scenario_page_is_that_of_the_schema():
     written = runpy.run_path(str(ROOT / "docs" / "scenario_page.py"))["page"]()
     assert (ROOT / "docs" / "scenario.md").read_text(encoding="utf-8") == written
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_guides_to_the_code_name_real_files(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:grids|agents|sim|envs|cli|docs|tests)/[\w./]*)`", text)
+    assert len(paths) > 10
+    assert not [path for path in paths if not (ROOT / path).exists()]
+
+
+def test_the_readme_leads_to_every_page():
+    linked = re.findall(r"\(docs/(\w+\.md)", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert set(linked) == {page.name for page in (ROOT / "docs").glob("*.md")}
+
+
+def test_the_citation_is_of_this_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert f"\nversion: {project['version']}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
