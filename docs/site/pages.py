@@ -61,9 +61,7 @@ def examples():
         f"## {path.stem}\n\n```toml\n{path.read_text('utf-8')}```"
         for path in sorted((ROOT / "examples").glob("*.toml"))
     ]
-    head = (
-        "# Example scenarios\n\nIn a clone: `gridlane run examples/NAME.toml --out DIR`."
-    )
+    head = "# Example scenarios\n\nIn a clone: `gridlane run examples/NAME.toml --out DIR`."
     return "\n\n".join([head, *parts])
 
 
