@@ -1,6 +1,5 @@
 """A policy against the baselines, on the same unseen days."""
 
-import json
 from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
 from importlib.metadata import version
@@ -11,15 +10,14 @@ from typing import Any
 import gymnasium
 
 from ...grids.common.errors import InputError, about
-from ...grids.common.files import write_whole
-from ...grids.common.progress import Progress
+from ...grids.common.progress import Progress, logged
 from ...grids.common.weights import FORMAT
-from ...sim.results.contents import EVALUATION, SCENARIO_FILE
+from ...sim.results.contents import SCENARIO_FILE
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
 from .comparison import TRAINED, figures
 from .entrants import Entrant, MisfitError, entrant, task_of
-from .policy_folder import trained_dates
+from .policy_folder import add_evaluation, trained_dates
 from .suite import suite_scenarios
 
 MAX_EPISODES = 1_000_000
@@ -39,8 +37,8 @@ def evaluate(
     """Play a policy and the baselines on the same held-out episodes.
 
     Args:
-        policy: A policy's folder, which then gets `evaluation.json`; the name of a routing policy
-            or a strategy, "module:Class", or such an object; a Stable-Baselines3 model; or a
+        policy: A policy's folder, whose report then gives the outcome; the name of a routing
+            policy or a strategy, "module:Class", or such an object; a Stable-Baselines3 model; or a
             function from the observation, or from the observation and the info, to an action.
         env: Where it plays: a name as in `train`, an id, or your own environment, wrapped or
             not, made with `held_out=True`. A function needs it; other policies show it.
@@ -80,9 +78,10 @@ def evaluate(
     done, total = count(1), episodes * max(len(named), 1)
     seeds = range(first := FIRST_SEED + seed * MAX_EPISODES, first + episodes)
 
+    tell = logged(progress, __name__, "episodes")
+
     def tick() -> None:
-        if progress:
-            progress(next(done), total)
+        tell(next(done), total)
 
     found = {"format": FORMAT, "version": version("gridlane"), "env": task.name}
     found |= {"policy": playing.label, "seed": seed, "episodes": episodes}
@@ -94,7 +93,7 @@ def evaluate(
         where = own_env or _held_out(playing, as_scenario(scenario))
         found |= _on_one(playing, where, seeds, tick, at_random=True)
     if playing.folder:
-        write_whole(playing.folder / EVALUATION, json.dumps(found, indent=2) + "\n")
+        add_evaluation(playing.folder, found)
     return found
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ...grids.common.errors import InputError
+from ...grids.common.files import write_whole
 from ...grids.common.weights import POLICY_FILE, Network
-from ...sim.results.contents import DAMAGE, SCENARIO_FILE, SUMMARY
+from ...sim.results.contents import DAMAGE, EVALUATION, REPORT, SCENARIO_FILE, SUMMARY
 from ...sim.results.results import Results, load_results
 from ...sim.results.staging import recover
 from ...sim.results.storage import ResultWriter
@@ -59,6 +60,18 @@ def write_policy(
         save_model(writer.staging)
         writer.finish(results)
     return results
+
+
+def add_evaluation(folder: Path, found: dict[str, Any]) -> None:
+    """Write `evaluation.json`, and draw the training's report again with it at the top."""
+    text = json.dumps(found, indent=2) + "\n"
+    write_whole(folder / EVALUATION, text)
+    try:
+        results = read_training(folder)
+    except InputError:
+        return  # weights alone are a policy too, and have no report
+    results.files[EVALUATION] = text
+    write_whole(folder / REPORT, results._report_html())
 
 
 def read_training(folder: Path) -> Results:

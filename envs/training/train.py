@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ...grids.common.errors import InputError, did_you_mean
-from ...grids.common.progress import Progress
+from ...grids.common.progress import Progress, logged
 from ...grids.common.weights import Network
 from ...sim.results.contents import SCENARIO_FILE
 from ...sim.results.guard import check_output
@@ -126,10 +126,12 @@ def train(
         may_replace, saved_at = True, time.monotonic()
         return results
 
+    tell = logged(progress, __name__, "steps")
+
     def on_step(done: int, costs: list[float]) -> None:
         curve.add(done, costs)
-        if progress and done % 64 < plan.envs:
-            progress(min(done, plan.target_steps), plan.target_steps)
+        if done % 64 < plan.envs:
+            tell(min(done, plan.target_steps), plan.target_steps)
         if time.monotonic() - saved_at > CHECKPOINT_S:
             save()
 

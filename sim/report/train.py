@@ -1,12 +1,18 @@
 """The report of `gridlane train`: did the policy learn?"""
 
+import json
+from typing import Any
+
 import pandas as pd
 
+from ..results.contents import EVALUATION
 from ..results.results import Results
 from .charts import lines
-from .page import Fact, Page, Section
+from .page import Answer, Fact, Page, Section
 
 TAIL = 0.1  # the share of the curve that stands for its start, and for its end
+AGAINST = {"over_best_rule": "the best simple rule", "over_optimum": "the optimum"}
+BETTER, UNCLEAR, WORSE = "#009E73", "#8A929B", "#D55E00"
 
 
 def page(results: Results) -> Page:
@@ -22,7 +28,7 @@ def page(results: Results) -> Page:
         "curve",
         "Learning curve",
         "The mean cost of the training episodes. They include exploration, so the policy itself "
-        "usually does better: gridlane evaluate measures it against the baselines on unseen days."
+        "usually does better: gridlane evaluate puts that at the top of this page."
         if len(curve)
         else "No episode had ended when training stopped, or the model was trained elsewhere.",
         lines(curve["steps"], {"Training": curve["mean_cost"]}, "Steps", "Cost (money per episode)")
@@ -32,7 +38,36 @@ def page(results: Results) -> Page:
     made_by = [("command", command) for command in summary["commands"]]
     table = pd.DataFrame([*made_by, *summary["versions"].items()], columns=["what", "value"])
     making = Section("made_by", "How it was made", "The scenario is in scenario.toml.", table=table)
-    return Page(f"Training: {summary['algo']} on {summary['env']}", headline, [learning, making])
+    title = f"Training: {summary['algo']} on {summary['env']}"
+    if EVALUATION not in results.files:
+        return Page(title, headline, [learning, making])
+    found = json.loads(results.files[EVALUATION])
+    cases = found.get("scenarios") or {"": found}
+    answers = [
+        _answer(f"{name} against {what}".strip().capitalize(), case[key], found["episodes"])
+        for name, case in cases.items()
+        for key, what in AGAINST.items()
+        if case.get(key) and (not name or key == "over_best_rule")
+    ]
+    costs = pd.DataFrame([case["mean_cost"] for case in cases.values()])
+    if "scenarios" in found:
+        costs.insert(0, "scenario", list(cases))
+    text = " ".join(["Mean cost of an episode, at equal energy.", *found["notes"]])
+    evaluation = Section("evaluation", "On unseen episodes", text, table=costs)
+    return Page(title, headline, [evaluation, learning, making], answers)
+
+
+def _answer(label: str, over: dict[str, Any], episodes: int) -> Answer:
+    """How the policy's cost stands to one baseline's."""
+    where = f"{over['baseline']}, over {episodes:,} unseen episodes"
+    if over["percent"] is None:
+        return Answer(label, f"Costs {over['extra_cost']:+,.2f}", f"Beside {where}.", UNCLEAR)
+    low, high = over["percent_interval"]
+    text = f"{over['percent']:+,.1f}% ± {(high - low) / 2:,.1f} beside {where}."
+    if low <= 0 <= high:
+        return Answer(label, "No clear difference", text, UNCLEAR)
+    word, colour = ("less", BETTER) if high < 0 else ("more", WORSE)
+    return Answer(label, f"Costs {abs(over['percent']):,.1f}% {word}", text, colour)
 
 
 def _mean_cost(curve: pd.DataFrame) -> float:

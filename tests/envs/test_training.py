@@ -32,6 +32,8 @@ def test_q_learning_closes_the_gap_between_random_and_optimal(q_policy):
     assert (cost["random"] - cost["trained"]) / (cost["random"] - cost["optimal"]) > 0.95
     assert cost["optimal"] - 1e-9 <= cost["trained"] < cost["nearest"] < cost["random"]
     assert json.loads((q_policy / "evaluation.json").read_text()) == found
+    report = (q_policy / "report.html").read_text(encoding="utf-8")
+    assert f"{found['over_best_rule']['percent']:+,.1f}% ±" in report
 
 
 def test_the_interval_is_students(rng):
