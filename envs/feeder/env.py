@@ -11,6 +11,7 @@ from ...agents.charging.areas import AREA_FEATURES
 from ...agents.charging.levels import LIMIT
 from ...agents.charging.strategy import Strategy
 from ...grids.common.arrays import Floats, Floats32
+from ...grids.common.figures import shown
 from ...grids.common.steps import STEP_H
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
@@ -153,10 +154,18 @@ class FeederEnv(ScenarioEnv):
         return self._observe(), float(reward), False, self.model.is_over, info
 
     def episode_under(self, strategy: Strategy | None) -> Episode:
-        """The present episode from its start, as a run of its own. None follows levels."""
+        """The present episode from its start, as a run of its own.
+
+        Args:
+            strategy: For every aggregator, with a day-ahead stage. None follows levels.
+
+        Returns:
+            The run, before its first step.
+        """
         return Episode(self._worlds.on(self.date), self._run_seed, self.scenario.days, strategy)
 
     def close(self) -> None:
+        """Stop the episode's run, and let its memory be freed."""
         if self._actions is not None:
             self.model.close()
 
@@ -193,7 +202,7 @@ class FeederEnv(ScenarioEnv):
         lmp = world.market.real_time[min(model.now, world.clock.end_step - 1)]
         title = f"{clock_time(world.clock.quarter[model.now] * STEP_H)}: {lmp:.2f} per MWh"
         if model.latest:
-            title += f", after an import of {model.latest.opf.import_mw:.3g} MW"
+            title += f", after an import of {shown(model.latest.opf.import_mw)} MW"
         legend = "last level: # charging   o discharging   . headroom now"
         return Picture(title, rows, self.station_names, legend)
 

@@ -55,7 +55,7 @@ class FeederParallelEnv(ParallelEnv):  # type: ignore[misc]
         levels = np.zeros(len(self.whole.station_names))
         for name in self.agents:
             if np.size(actions[name]) != (count := len(self._own[name])):
-                raise ValueError(f"the action of {name!r} must be a level for each of its {count}")
+                raise ValueError(f"the action of {name!r} must hold {count} levels, one a station")
             levels[self._own[name]] = np.ravel(actions[name])
         *_, is_over, info = self.whole.step(levels)
         areas, rewards, infos = info["areas"], {}, dict[str, Info]()
