@@ -47,7 +47,7 @@ def clear(
     from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output, paths_of
     from ..sim.scenario.file import override
-    from ..sim.studies.clear.case import scenario_of_run
+    from ..sim.studies.rerun import scenario_of_run
 
     check_output(out, force, inputs=[sessions, feeder, prices, scenario])
     reading = Reading(
@@ -61,9 +61,10 @@ def clear(
         sheets=sheets_for(sheet or (), {"sessions": sessions, "prices": prices}),
         mend_dates=mend_dates,
     )
-    chosen = None
+    chosen, notes = None, list[str]()
     if sessions.is_dir() and not scenario:
-        chosen = override(scenario_of_run(sim.load_results(sessions), sessions), *overrides or ())
+        own = scenario_of_run(sim.load_results(sessions), sessions, notes)
+        chosen = override(own, *overrides or ())
     elif scenario or overrides:
         chosen = sim.read_scenario(scenario, overrides or ())
     results = sim.clear(
@@ -76,5 +77,7 @@ def clear(
         wear_per_kwh=wear,
         max_kw=max_kw,
     )
+    if feeder is None:
+        results.summary["notes"] += notes
     results.inputs += paths_of([scenario])
     finish(results, out, format, force)

@@ -20,7 +20,7 @@ FORMAT = 1
 KIND = "gridlane travel model"
 BUILT_IN = Path(__file__).parent / "data" / "nhts2017.json"
 MAX_BYTES = 10_000_000
-MOST_DAILY_KM = 5_000
+MAX_DAILY_KM = 5_000
 _SHAPES = {"shares": (QUARTERS, 4), "transitions": (QUARTERS, 4, 4)}
 
 
@@ -177,9 +177,9 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 def _lengths(path: Path, stored: dict[str, Any]) -> tuple[Lengths | None, float | None]:
     lengths, daily_km = stored.get("lengths"), stored.get("daily_km")
-    if daily_km is not None and not (_is_within(daily_km, MOST_DAILY_KM) and daily_km > 0):
+    if daily_km is not None and not (_is_within(daily_km, MAX_DAILY_KM) and daily_km > 0):
         raise InputError(
-            f"{path}: daily_km must be above 0 and at most {MOST_DAILY_KM:,}, not {daily_km!r}."
+            f"{path}: daily_km must be above 0 and at most {MAX_DAILY_KM:,}, not {daily_km!r}."
         )
     if lengths is None:
         return None, daily_km

@@ -14,7 +14,7 @@ from .lengths import BUILT_IN_LENGTHS
 # A gamma distribution follows their deciles more closely than a lognormal one.
 DRIVER_VARIATION = 0.67
 LONGEST_TRIP_KM = 500.0  # assumed
-MOST_USUAL_KM = 500.0  # a day; assumed
+MAX_USUAL_KM = 500.0  # a day; assumed
 _SHORT_DRIVE_STEPS = 1 / 3  # the time of a drive that falls between two of the chain's steps
 _GOLDEN = (5**0.5 - 1) / 2
 _WEEK = (0, 0, 0, 0, 0, 1, 1)
@@ -48,7 +48,7 @@ def draw_mileage(
     day_km = trip_km @ drives
 
     factors = _about_one(gammaincinv(DRIVER_VARIATION**-2, _ranks(500)))
-    most_km = min(MOST_USUAL_KM, day_km[-1])
+    most_km = min(MAX_USUAL_KM, day_km[-1])
     usual_km = np.minimum(daily_km * factors, most_km)
     if usual_km.mean() < 0.98 * daily_km:
         notes.append(

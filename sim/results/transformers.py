@@ -22,7 +22,8 @@ class Transformers:
         self.branches = np.flatnonzero(table["is_transformer"] & table["rating_mva"].notna())
         self.names = table["branch"].iloc[self.branches]
         self.life_lost_h: Floats = np.zeros(len(self.branches))
-        self._world, self._model = world, ThermalModel()
+        self._world, grid = world, world.scenario.grid
+        self._model = ThermalModel(grid.top_oil_rise_k, grid.hot_spot_gradient_k, grid.loss_ratio)
         self._state: Floats | None = None
 
     def add(self, start_step: int, loading_percent: Floats) -> dict[str, Floats]:

@@ -183,6 +183,11 @@ class GridSettings(Section):
     violation_margin_percent: float = key(
         0.5, "How much worse vehicles may make a limit that is broken anyway", "%", ge=0, le=100
     )
+    top_oil_rise_k: float = key(
+        55.0, "Of a transformer at rated load, above the air", "K", gt=0, le=200
+    )
+    hot_spot_gradient_k: float = key(23.0, "Of its hot spot, above that oil", "K", ge=0, le=200)
+    loss_ratio: float = key(5.0, "Its load loss at rated load, over its no-load loss", gt=0, le=1e3)
 
 
 class StationSettings(Section):

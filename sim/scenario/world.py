@@ -60,6 +60,8 @@ class World:
                 self.engine_without(outages.branches)
         self.notes += _market_notes(scenario, {strategy for *_, strategy in self.aggregators})
         self.notes += dict.fromkeys([*self.grid.notes, *self.town.notes, *self.highway.notes])
+        if scenario.day_ahead.price_slope and all(s != "market" for *_, s in self.aggregators):
+            self.notes.append("`day_ahead.price_slope` does nothing without the strategy market.")
         self.warnings = self.grid.limits_broken_alone()
         if self.points.at_customers and fleet.routine > CROWDED * self.points.households > 0:
             self.warnings.append(

@@ -2,6 +2,7 @@
 
 from ....grids.common.errors import counted
 from ....grids.common.figures import shown
+from ....grids.common.steps import STEPS_PER_DAY
 from ...results.results import Results
 from ..page import Section
 
@@ -20,12 +21,16 @@ def settlement(results: Results) -> Section:
         columns |= {"revenue": "Paid by drivers", "profit": "Profit"}
     rows = rows.assign(imbalance_mwh=rows["imbalance_mwh"].abs())
     table = rows.groupby("aggregator", sort=False)[list(columns)].sum().rename(columns=columns)
+    # The market's price slope is part of the energy price, so what it collects is in that surplus.
+    first = results.between("buses", 0, STEPS_PER_DAY)
+    above_lmp = first["dlmp_energy"] - results.system["lmp"].to_numpy()[first["step"]]
+    source = "losses and the slope of the price" if (above_lmp.abs() > 1e-3).any() else "losses"
     text = (
         "An aggregator buys its plan at day-ahead DLMPs, and settles the difference at real-time "
         f"ones. That cost {shown(summary['settled_cost'])} in all, against "
         f"{shown(rows['real_time_cost'].sum())} at real-time DLMPs alone. The feeder's operator is "
         f"left with a congestion rent of {shown(round(summary['congestion_rent'], 2))}, and "
-        f"{shown(summary['loss_surplus'])} from losses."
+        f"{shown(summary['loss_surplus'])} from {source}."
     )
     return Section("settlement", "Settlement", text, table=table.reset_index(names="Aggregator"))
 

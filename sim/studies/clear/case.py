@@ -1,9 +1,7 @@
 """What is to be cleared: stays at points of connection, on a feeder, at prices."""
 
 import math
-import tomllib
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,10 +13,8 @@ from ....grids.common.steps import STEPS_PER_DAY
 from ....grids.feeder.network import Demand
 from ...inputs.align import STEP
 from ...inputs.vehicle_models import models_named
-from ...results.contents import SCENARIO_FILE
 from ...results.results import Results
 from ...scenario.clock import Clock
-from ...scenario.file import read_scenario
 from ...scenario.grid import Grid, feeder_of
 from ...scenario.population import draw_fleet
 from ...scenario.randomness import stream
@@ -80,15 +76,6 @@ def case_of_log(log: SessionLog, scenario: Scenario, prices: pd.Series | None) -
         log.notes.append("No `prices` are given, so the scenario's real-time LMPs are used.")
     grid, demands = _grid(scenario, timeline)
     return Case(log, point, grid, demands, log.on_steps(prices, "prices"))
-
-
-def scenario_of_run(run: Results, folder: Path | None) -> Scenario:
-    """With the feeder that the run stored, if its own file is gone."""
-    if run.summary["command"] != "run" or "sessions" not in run.tables:
-        raise InputError(f"these are results of `gridlane {run.summary['command']}`, not of a run.")
-    if folder:
-        return read_scenario(folder / SCENARIO_FILE)
-    return Scenario(**tomllib.loads(run.files[SCENARIO_FILE]))
 
 
 def case_of_run(run: Results, scenario: Scenario, prices: pd.Series | None) -> Case:

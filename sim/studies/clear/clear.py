@@ -27,8 +27,9 @@ from ...scenario.file import as_scenario, override, toml_value
 from ...scenario.settings import Scenario
 from ...scenario.sources import input_files
 from ...stages.market import rules_of
+from ..rerun import scenario_of_run
 from ..session_log import SessionLog, SessionsLike
-from .case import Case, case_of_log, case_of_run, scenario_of_run
+from .case import Case, case_of_log, case_of_run
 
 FINEST_GAP = 1e-6
 
@@ -74,7 +75,9 @@ def clear(
     run = sessions if isinstance(sessions, Results) else None
     if run is None and feeder is None and scenario is None:
         raise InputError("a log needs the `feeder` that its buses belong to.")
-    chosen = scenario_of_run(run, folder) if run and scenario is None else as_scenario(scenario)
+    notes: list[str] = []
+    own = scenario_of_run(run, folder, notes) if run and scenario is None else None
+    chosen = own or as_scenario(scenario)
     changes = {
         "grid.feeder": None if feeder is None else str(feeder),
         "charging.efficiency": efficiency,
@@ -93,6 +96,8 @@ def clear(
         case = case_of_log(log, chosen, prices)
 
     summary, tables = _cleared(case, chosen)
+    if feeder is None:
+        summary["notes"] += notes
     if run:
         summary["run"] = _run_figures(run, case.lmp, summary)
     inputs += input_files(chosen, scenario)

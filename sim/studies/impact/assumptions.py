@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....grids.common.arrays import Floats
 from ....grids.common.errors import counted
-from ....grids.feeder.ageing import NORMAL_HOT_SPOT_C, ThermalModel
+from ....grids.feeder.ageing import NORMAL_HOT_SPOT_C
 from ...scenario.settings import BUILT_IN, Scenario
 from ...scenario.world import World
 from ..trial import MAX_UNSERVED
@@ -20,7 +20,7 @@ def assumptions(
     world: World, controls: Mapping[str, Scenario], cheap_hours: str, costs: pd.DataFrame
 ) -> pd.DataFrame:
     """`topic`, `assumed` and `setting`."""
-    scenario, model = world.scenario, ThermalModel()
+    scenario = world.scenario
     fleet, grid, clock = scenario.fleet, scenario.grid, world.clock
     low_pu, high_pu = world.feeder.voltage_limits_pu
     margin = grid.violation_margin_percent
@@ -65,10 +65,10 @@ def assumptions(
         (
             "Ageing",
             f"IEC 60076-7, for a small oil-filled transformer. At its rating the oil is "
-            f"{model.top_oil_rise_k:g} K above the air, and the hot spot "
-            f"{model.hot_spot_gradient_k:g} K above that. An hour at {NORMAL_HOT_SPOT_C:g} °C "
+            f"{grid.top_oil_rise_k:g} K above the air, and the hot spot "
+            f"{grid.hot_spot_gradient_k:g} K above that. An hour at {NORMAL_HOT_SPOT_C:g} °C "
             "takes an hour of its life.",
-            "",
+            "grid.top_oil_rise_k, grid.hot_spot_gradient_k, grid.loss_ratio",
         ),
         (
             "Upgrades",

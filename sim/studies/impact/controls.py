@@ -31,6 +31,7 @@ def under(control: str, scenario: Scenario, size_mw: float = 0.0) -> Scenario:
         return case
     charging.strategy = "cheapest" if control == "tou" else "asap"
     case.routing.price = "lmp"  # nothing tells these drivers of the feeder
+    case.day_ahead.price_slope = 0.0
     for aggregator in case.aggregators:
         aggregator.strategy = None
     return case

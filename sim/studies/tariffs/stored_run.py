@@ -11,15 +11,15 @@ from ....agents.tariffs.feeder import FeederModel
 from ....agents.tariffs.herd import Herd
 from ....grids.common.arrays import Floats
 from ....grids.common.steps import STEP_H, STEPS_PER_DAY
-from ....grids.feeder.stored import feeder_files, stored_feeder
 from ...inputs.align import STEP, on_steps
 from ...inputs.respelling import read_plainly
 from ...inputs.run_sessions import is_off_feeder
 from ...inputs.sessions import read_sessions
 from ...results.contents import SCENARIO_FILE, SUMMARY
 from ...results.results import load_results
-from ...scenario.file import input_paths, override, read_scenario, toml_value
+from ...scenario.file import read_scenario, with_keys
 from ...scenario.settings import Scenario
+from ..rerun import scenario_of_run
 from ..session_log import SessionLog, SessionsLike
 
 FOLLOWER = "cheapest"  # takes the place of a strategy that a tariff would not move
@@ -101,7 +101,7 @@ class StoredRun:
         Raises:
             InputError: A strategy of the user's cannot be loaded.
         """
-        scenario = self.scenario
+        scenario = scenario_of_run(self.results, self.folder, self.notes)
         strategies = {"charging.strategy": scenario.charging.strategy}
         for number, each in enumerate(scenario.aggregators):
             if each.strategy:
@@ -110,12 +110,7 @@ class StoredRun:
         if deaf:
             names = " and ".join(dict.fromkeys(deaf.values()))
             self.notes.append(f"No tariff moves {names}, so the trials use {FOLLOWER} instead.")
-        changes = dict.fromkeys(deaf, FOLLOWER)
-        stored = self.folder / stored_feeder(self.results.files)
-        if why := _why_outdated(input_paths(scenario).get("grid.feeder"), stored):
-            changes["grid.feeder"] = str(stored.absolute())
-            self.notes.append(f"{scenario.grid.feeder} {why}, so the run's stored feeder is used.")
-        scenario = override(scenario, *(f"{k}={toml_value(v)}" for k, v in changes.items()))
+        scenario = with_keys(scenario, dict.fromkeys(deaf, FOLLOWER))
         scenario.charging.tariff_sheet = None
         return scenario
 
@@ -129,17 +124,6 @@ def strategies_of(scenario: Scenario) -> str:
 def _follows_a_tariff(strategy: str) -> bool:
     # The market's vehicles follow cleared quantities, whatever they pay.
     return strategy != "market" and make_strategy(strategy).follows_price
-
-
-def _why_outdated(original: Path | None, stored: Path) -> str | None:
-    """Why a feeder's own files may no longer give the feeder of the run."""
-    if original is None:
-        return None
-    files = [original, *feeder_files(original)]
-    if not all(file.exists() for file in files):
-        return "is gone"
-    is_newer = any(file.stat().st_mtime > stored.stat().st_mtime for file in files)
-    return "is newer than the run" if is_newer else None
 
 
 def _continued(values: Floats, steps: int) -> Floats:

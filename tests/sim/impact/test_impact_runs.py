@@ -109,6 +109,16 @@ def test_a_transformer_at_a_steady_load_ages_by_the_standard(on_street, tmp_path
     assert results.summary["life_lost_h"] == pytest.approx(expected_h, rel=0.003)
 
 
+def test_a_scenario_sets_how_hot_its_transformers_run(on_street):
+    scenario = on_street(load_kw_by_step=dict.fromkeys(range(96), 2.5))
+    grid, scenario.fleet.routine, scenario.weather.temperature_c = scenario.grid, 0, 10.0
+    grid.top_oil_rise_k, grid.hot_spot_gradient_k, grid.loss_ratio = 65.0, 15.0, 3.0
+    table = run(scenario).transformers
+    load = table["loading_percent"] / 100
+    hot_spot_c = 10 + 65 * ((1 + 3 * load**2) / 4) ** 0.8 + 15 * load**1.6
+    np.testing.assert_allclose(table["hot_spot_c"], hot_spot_c, atol=0.02)
+
+
 def test_the_oil_is_still_warm_after_midnight(on_street, tmp_path):
     scenario = on_street(load_kw_by_step=dict.fromkeys(range(80, 96), 4), days=2)
     run(scenario, out=tmp_path / "out")
