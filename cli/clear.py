@@ -21,8 +21,8 @@ def clear(
         str | None, typer.Option(metavar="FILE", help="The LMP. A run brings its own.")
     ] = None,
     price_slope: Annotated[
-        float, typer.Option(help="Per MWh, for each MW of import above the mean.")
-    ] = 0.0,
+        float | None, typer.Option(help="Per MWh, for each MW of import above the mean.")
+    ] = None,
     scenario: Annotated[
         Path | None, typer.Option(metavar="FILE", help="For its keys under [grid].")
     ] = None,

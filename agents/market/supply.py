@@ -17,7 +17,7 @@ from .ports import PortMap
 from .rules import Rules
 
 FAR_PU = 0.1  # slopes are not taken where a voltage is this far past its bound
-MOST_KEPT = 3_000_000  # rows of all steps. Up to this, each flow is kept to start the next from
+MAX_KEPT = 3_000_000  # rows of all steps. Up to this, each flow is kept to start the next from
 SHARES = (1.0, 0.7, 0.5, 0.3, 0.15, 0.05, 0.0)  # of the ports' powers, until a flow is sound
 
 
@@ -53,7 +53,7 @@ class Supply:
         self._priced = np.zeros((0, steps))  # the rows' prices that `_markup` stands for
         self.import_mw, self.is_sound, self.mean_mw = np.zeros(steps), np.zeros(steps, bool), 0.0
         self._flows: dict[int, Flow] = {}  # by step, and at -1 the last of all
-        self._keeps_flows = steps * len(self._network.limits) < MOST_KEPT
+        self._keeps_flows = steps * len(self._network.limits) < MAX_KEPT
         self._engine, self._bounds = engine, cache(lambda step: engine.bounds(demands[step]))
         self._losses = LossCurvature(self._network, ports, self._flow_at(0, ports.units_at(0))[0])
         soft = self._losses.modes

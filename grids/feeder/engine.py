@@ -179,7 +179,8 @@ class Engine:
         phases = network.phases(flow, weights)
         if status == "failed":
             by_control[:], by_bus[:] = np.nan, np.nan
-            phases = phases and phases._replace(dlmp=phases.dlmp * np.nan)
+            if phases:
+                phases.dlmp[:] = phases.dlmp_limits[:] = np.nan
         point_dlmp = by_control[:, controls.points].sum(axis=0)
         point_dlmp[controls.is_dead[controls.points]] = np.nan
         point_dlmp[controls.is_off] = lmp

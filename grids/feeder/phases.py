@@ -19,7 +19,9 @@ class PhaseReadings(NamedTuple):
     """A flow by phase. What is dead is NaN."""
 
     vm_pu: Floats
+    p_mw: Floats  # net demand
     dlmp: Floats
+    dlmp_limits: Floats  # its parts for congestion and voltage
     loading_percent: Floats
     unbalance_percent: Floats  # by bus; NaN where there are not three phases
     position: Floats  # by controlled element: its tap in pu, or how many of its steps are closed

@@ -40,7 +40,9 @@ def with_phases(
             max_unbalance_percent=np.fmax.reduce(unbalance, axis=1),
         ),
         "buses": tables["buses"].assign(unbalance_percent=unbalance.ravel()),
-        "bus_phases": table(buses | {"phase": order.bus_phase}, "vm_pu", "dlmp"),
+        "bus_phases": table(
+            buses | {"phase": order.bus_phase}, "vm_pu", "p_mw", "dlmp", "dlmp_limits"
+        ),
         "branch_phases": table(branches | {"phase": order.branch_phase}, "loading_percent"),
         "controls": table({"element": np.array(order.controlled, object)}, "position"),
     }

@@ -47,24 +47,25 @@ def settlement_table(world: World, steps: Ints, trade: Trade) -> pd.DataFrame:
 def settlement_totals(
     settlement: pd.DataFrame, system: pd.DataFrame, buses: pd.DataFrame
 ) -> dict[str, float]:
-    """Who pays and who is paid, over the steps of these tables."""
+    """Who pays and who is paid, over the steps of these tables. `buses` may be by phase."""
     sums = settlement.select_dtypes(float).sum()
     settled_cost = sums["day_ahead_cost"] + sums["imbalance_cost"]
     supply_cost = float(system["import_mw"] @ system["lmp"]) * STEP_H
     lmp = np.repeat(system["lmp"].to_numpy(), len(buses) // len(system))
     demand_mwh = np.nan_to_num(buses["p_mw"].to_numpy()) * STEP_H
+    markup = buses.filter(["dlmp_congestion", "dlmp_voltage", "dlmp_limits"]).sum(axis=1)
 
-    def paid(price: pd.Series, unpriced: Floats | float) -> float:
-        return float(demand_mwh @ np.where(price.isna(), unpriced, price))
+    def paid(price: pd.Series) -> float:
+        return float(demand_mwh @ np.where(price.isna(), lmp, price))
 
     return {
         "supply_cost": supply_cost,
         "settled_cost": settled_cost,
         "day_ahead_premium": settled_cost - sums["real_time_cost"],
         "imbalance_mwh": float(settlement["imbalance_mwh"].abs().sum()),
-        "load_cost": paid(buses["dlmp"], lmp) - sums["real_time_cost"],
-        "loss_surplus": paid(buses["dlmp_energy"] + buses["dlmp_loss"], lmp) - supply_cost,
-        "congestion_rent": paid(buses["dlmp_congestion"] + buses["dlmp_voltage"], 0.0),
+        "load_cost": paid(buses["dlmp"]) - sums["real_time_cost"],
+        "loss_surplus": paid(buses["dlmp"] - markup) - supply_cost,
+        "congestion_rent": float(demand_mwh @ markup),
         "aggregator_profit": sums["profit"],
     }
 

@@ -48,9 +48,9 @@ class Summary:
                 "choice_cost": choices["cost"].sum(),
             }
         )
-        self._settled.update(
-            settlement_totals(tables["settlement"], tables["system"], tables["buses"])
-        )
+        # A bus with phases shows the price of the dearest, which its other phases do not pay.
+        priced = tables.get("bus_phases", tables["buses"])
+        self._settled.update(settlement_totals(tables["settlement"], tables["system"], priced))
         self._price_change_per_mwh += tables["rounds"]["price_change_per_mwh"].tolist()[-1:]
 
     def system(self) -> pd.DataFrame:

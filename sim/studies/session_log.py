@@ -11,7 +11,7 @@ from ...agents.charging import metrics
 from ...agents.charging.sessions import Schedule, Sessions
 from ...agents.charging.site import Site
 from ...grids.common.arrays import Floats
-from ...grids.common.errors import InputError, check_number
+from ...grids.common.errors import InputError, check_number, counted
 from ..inputs.align import A_MONDAY, STEP, on_steps
 from ..inputs.intervals import AN_HOUR
 from ..inputs.loads import read_base_load
@@ -136,8 +136,8 @@ class SessionLog:
         """What is implausible in the files, and who goes short."""
         warnings = list(self.doubts)
         if (short_kwh := metrics.unserved_kwh(schedule, site)).any():
-            count = np.count_nonzero(short_kwh)
-            warnings.append(f"{short_kwh.sum():,.1f} kWh was withheld from {count:,} sessions.")
+            sessions = counted(int(np.count_nonzero(short_kwh)), "session")
+            warnings.append(f"{short_kwh.sum():,.1f} kWh was withheld from {sessions}.")
         if (short_kwh := metrics.unreachable_kwh(self.sessions, site)).any():
             warnings.append(
                 f"{np.count_nonzero(short_kwh):,} sessions want more than their charger, stay and "

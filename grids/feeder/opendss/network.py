@@ -186,9 +186,15 @@ class PhaseNetwork(Network[PhaseFlow]):
         gauges, controls = self._gauges, self.controls
         taken_mw = gauges.powers(flow.volts, flow.metered)[0].real.sum() + flow.made_mw
         unserved_mw = flow.setting[controls.shed].sum() + self._cut_off_mw(flow)
+        node = self._rows.conductor_node
+        leaving_w = (flow.volts[node] * flow.metered[: len(node)].conj()).real
+        parts = self._by_phase(flow, self._worth_of_sums(flow, weights))
+        dlmp = parts.sum(axis=0)
         return PhaseReadings(
             gauges.vm_pu(flow.values),
-            self._by_phase(flow, self._worth_of_sums(flow, weights.sum(axis=0)[None]))[0],
+            -1e-6 * np.bincount(node, leaving_w, len(flow.volts))[gauges.legs.first],
+            dlmp,
+            dlmp - parts[0],
             gauges.loading_percent(flow.values, by_phase=True),
             gauges.unbalance_percent(flow.volts),
             flow.positions.numbers(),

@@ -9,7 +9,8 @@ import pandas as pd
 from ....agents.charging.sessions import Sessions
 from ....grids.common.arrays import Floats, Ints
 from ....grids.common.errors import InputError, did_you_mean
-from ....grids.common.steps import STEPS_PER_DAY
+from ....grids.common.figures import shown
+from ....grids.common.steps import STEP_H, STEPS_PER_DAY
 from ....grids.feeder.network import Demand
 from ...inputs.align import STEP
 from ...inputs.vehicle_models import models_named
@@ -124,6 +125,11 @@ def case_of_run(run: Results, scenario: Scenario, prices: pd.Series | None) -> C
         log.doubts.append("The general load is not that of the run, so this is no bound on it.")
     if any(event.line for event in scenario.events):
         log.doubts.append("The run's outages of lines are left out, so this may be no bound on it.")
+    if (shed_mwh := system["shed_mw"].sum() * STEP_H) > 1e-6:
+        log.doubts.append(
+            f"The run shed {shown(shed_mwh)} MWh of other load, which lowers its supply cost. So "
+            "this may be no bound on it."
+        )
     lmp = system["lmp"].to_numpy(float) if prices is None else log.on_steps(prices, "prices")
     return Case(log, point, grid, demands, lmp)
 

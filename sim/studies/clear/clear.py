@@ -39,7 +39,7 @@ def clear(
     feeder: str | Path | None = None,
     prices: str | Path | pd.Series | None = None,
     *,
-    price_slope: float = 0.0,
+    price_slope: float | None = None,
     scenario: Scenario | str | Path | None = None,
     efficiency: float | None = None,
     wear_per_kwh: float | None = None,
@@ -52,7 +52,8 @@ def clear(
             `Results`: the answer is then the best that any strategy could have done in hindsight.
         feeder: A file or a name, as for `grid.feeder`. A run brings its own.
         prices: The LMP per MWh: a file, a tariff's name or a series. A run brings its own.
-        price_slope: Added to the price, per MWh, for each MW of import above the mean.
+        price_slope: Added to the price, per MWh, for each MW of import above the mean. By
+            default the scenario's for a log, and 0 for a run, whose cost it is to bound.
         scenario: Gives the keys under `[grid]`, such as limits and load shapes, and the defaults
             of the other arguments. A run brings its own.
         efficiency: Of charging, and of discharging.
@@ -82,7 +83,7 @@ def clear(
         "grid.feeder": None if feeder is None else str(feeder),
         "charging.efficiency": efficiency,
         "charging.wear_per_kwh": wear_per_kwh,
-        "day_ahead.price_slope": price_slope,
+        "day_ahead.price_slope": (price_slope or 0.0) if run else price_slope,
     }
     chosen = override(
         chosen, *(f"{k}={toml_value(v)}" for k, v in changes.items() if v is not None)
