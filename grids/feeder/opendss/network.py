@@ -188,11 +188,12 @@ class PhaseNetwork(Network[PhaseFlow]):
         unserved_mw = flow.setting[controls.shed].sum() + self._cut_off_mw(flow)
         node = self._rows.conductor_node
         leaving_w = (flow.volts[node] * flow.metered[: len(node)].conj()).real
+        taken_w = -np.bincount(node, leaving_w, len(flow.volts))
         parts = self._by_phase(flow, self._worth_of_sums(flow, weights))
         dlmp = parts.sum(axis=0)
         return PhaseReadings(
             gauges.vm_pu(flow.values),
-            -1e-6 * np.bincount(node, leaving_w, len(flow.volts))[gauges.legs.first],
+            np.asarray(taken_w[gauges.legs.first] / 1e6, np.float64),
             dlmp,
             dlmp - parts[0],
             gauges.loading_percent(flow.values, by_phase=True),

@@ -55,7 +55,8 @@ def test_marginal_prices_collect_twice_what_quadratic_losses_cost(small):
     results = run(small())
     summary, system = results.summary, results.system
     losses_cost = system["losses_mw"] @ system["lmp"] / 4
-    assert summary["loss_surplus"] == pytest.approx(losses_cost, rel=0.05)
+    # Only MW are priced, and at a power factor of 0.95 they cause 0.95² of the losses.
+    assert summary["loss_surplus"] == pytest.approx((2 * 0.95**2 - 1) * losses_cost, rel=0.05)
 
 
 @pytest.mark.parametrize(
