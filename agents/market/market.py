@@ -8,7 +8,7 @@ import numpy as np
 from ...grids.common.arrays import Floats, Ints
 from ...grids.feeder.engine import Engine, OpfResult, Status
 from ...grids.feeder.network import Demand
-from ..charging.equilibrium.bids import Blocks, Vehicles
+from ..charging.equilibrium.bids import Blocks, Vehicles, stop_at_targets
 from ..charging.equilibrium.rows import SLACK_KW
 from ..charging.equilibrium.solver import Equilibrium, Proof
 from .ports import PortMap
@@ -87,6 +87,8 @@ class Market(Equilibrium):
             power_kw = np.clip(fixed_kw - self._cut_kw[ports], low_kw, high_kw)
             fixed = Blocks(ports, low_kw, high_kw, price, np.zeros(len(ports)), power_kw)
             blocks = Blocks._make(map(np.concatenate, zip(blocks, fixed, strict=True)))
+        if self._rules.price_slope:
+            stop_at_targets(vehicles, self._lmp)
         self.set_bids(vehicles, blocks)
         self.rows = self.rows._replace(cap=CAP * self._penalty_per_mwh)
         if self._is_new:

@@ -47,6 +47,17 @@ class Blocks(NamedTuple):
         return cls(np.zeros(0, np.int64), empty, empty, empty, np.zeros(0), empty)
 
 
+def stop_at_targets(vehicles: Vehicles, lmp: Floats) -> None:
+    """Let a vehicle that only charges pass its target only if its stay has a negative LMP.
+
+    A steep slope takes the price below 0 in a valley, where nobody really pays for taking energy.
+    """
+    stays, negative = vehicles.stays, np.append(0, np.cumsum(lmp < 0))
+    first, end = stays[:, 0].astype(np.int64), np.ceil(stays[:, 1]).astype(np.int64)
+    rows = (stays[:, 3] == 0) & (negative[first] == negative[end])
+    stays[rows, 5] = np.clip(stays[rows, 6], 0.0, stays[rows, 5])
+
+
 @jit
 def port_load_kw(vehicles: Vehicles, blocks: Blocks, ports: int) -> Floats:
     """The net power of all, by port and step."""

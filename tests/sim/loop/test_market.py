@@ -64,6 +64,13 @@ def test_a_slope_fills_the_valley(pencil):
     assert np.ptp(prices_at_home(results)[4:12]) < 0.1
 
 
+def test_a_slope_that_turns_the_price_negative_sells_no_more_energy(pencil):
+    load = dict.fromkeys(range(96), 20) | dict.fromkeys(range(4, 12), 0)
+    results = pencil.run(steps=33, load_kw_by_step=load, day_ahead={"price_slope": 2e4}, **MARKET)
+    assert prices_at_home(results)[4] < 0
+    assert results.sessions["soc_out"][0] == pytest.approx(0.7)
+
+
 def test_a_vehicle_is_discharged_only_as_far_as_the_feeder_can_refill_it(pencil):
     fleet = {"v2g_share": 1, "routine": 2}
     lmp = dict.fromkeys(range(6), 400)
