@@ -50,7 +50,7 @@ class Driving:
         self._reserve_kwh = fleet.reserve_kwh.copy()  # for the end of this trip
         self._has_stopped = np.zeros(len(fleet), bool)
         self._arrived: Ints = np.zeros(0, np.int64)
-        self._day_end = 0
+        self._day_end, self._roads_changed = 0, False
         fleet.leave_step[:] = NEVER
         for network, each in enumerate(traffic):
             np.copyto(each.node, fleet.node, where=self._network == network)
@@ -79,7 +79,7 @@ class Driving:
         self._traffic[0].set_roads(roads)
         # Where a closure cuts a node off, drivers keep their plans and wait for it to end.
         if np.isfinite(roads.distance_km).all():
-            self._roads[0] = roads
+            self._roads[0], self._roads_changed = roads, True
 
     def start_step(self, step: int) -> Choices:
         """All that happens at the start of a step, with a pause at each choice of a station."""
@@ -88,6 +88,8 @@ class Driving:
         self._queue(self._arrived[at_station], step)
         self._park(self._arrived[~at_station], step)
         yield from self._leave_closed_stations(step)
+        if self._roads_changed:
+            yield from self._stop_for_detours(step)
 
         charged = (fleet.plug == STOPPED) & (fleet.battery_kwh >= fleet.goal_kwh - SLACK_KWH)
         if len(rows := np.flatnonzero(charged)):
@@ -241,6 +243,19 @@ class Driving:
             self._vehicles[row].on_arrive()
         self._ledger.end_trips(rows)
         self._parking.offer_chargers(rows, trips["luck"], step)
+
+    def _stop_for_detours(self, step: int) -> Choices:
+        """A vehicle whose way a closed road has put out of range looks for a charge again."""
+        fleet, roads, self._roads_changed = self._fleet, self._roads[0], False
+        rows = np.flatnonzero(self._traffic[0].moving)
+        heading = self.stops.heading[rows]
+        goal = np.where(heading >= 0, roads.station_node[heading], self.trip["destination"][rows])
+        need_kwh = roads.distance_km[fleet.node[rows], goal] * fleet.kwh_per_km[rows]
+        is_short = fleet.battery_kwh[rows] - need_kwh < fleet.min_kwh[rows] - 1e3 * SLACK_KWH
+        if len(rows := rows[is_short]):
+            self.stops.give_up(rows)
+            self._traffic[0].moving[rows] = False
+            yield from self._drive_on(rows, step, just_charged=False)
 
     def _leave_closed_stations(self, step: int) -> Choices:
         """Vehicles that have stopped at a station that is out go to another, if one is in reach."""

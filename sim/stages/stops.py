@@ -18,7 +18,7 @@ from ...agents.routing.choice import (
 )
 from ...agents.station import Station
 from ...agents.vehicle import Vehicle
-from ...grids.common.arrays import Bools
+from ...grids.common.arrays import Bools, Ints
 from ...grids.common.errors import InputError
 from ...grids.common.steps import STEP_H
 from ...grids.roads.network import Roads
@@ -156,6 +156,14 @@ class Stops:
         for vehicle, *outcome in sessions[OUTCOME].tolist():
             if decision := self._pending.pop(vehicle, None):
                 decision.wait_h, decision.charge_kwh, decision.money = outcome
+                decision.done = True
+                self.finished.append(decision)
+
+    def give_up(self, rows: Ints) -> None:
+        """End the choices of vehicles that can no longer reach their station."""
+        self.heading[rows] = -1
+        for vehicle in rows.tolist():
+            if decision := self._pending.pop(vehicle, None):
                 decision.done = True
                 self.finished.append(decision)
 
