@@ -23,6 +23,8 @@ from gridlane.sim.scenario.settings import dotted_keys
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
+# Pages whose blocks need a package of an extra.
+NEEDS = {"feeder_env.md": "pettingzoo", "opendss.md": "dss"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -32,6 +34,8 @@ def commands(block):
 
 @each_page
 def test_its_blocks_run(page, gridlane, monkeypatch):
+    if page.name in NEEDS:
+        pytest.importorskip(NEEDS[page.name])
     shutil.copytree(ROOT / "examples", "examples")
     monkeypatch.syspath_prepend(Path.cwd())
     names = {"__name__": "__main__"}
