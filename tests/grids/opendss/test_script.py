@@ -1,6 +1,7 @@
 """The script reader, against OpenDSS's own reading of the same harmless scripts."""
 
 import json
+import re
 import sys
 
 import numpy as np
@@ -37,9 +38,11 @@ def read(tmp_path, text):
 
 def state(context, kind):
     context.SetActiveClass(kind)
-    elements = json.loads(context.ActiveClass.ToJSON(1))  # with every property
-    unset = ("File", "CMatrix") if kind == "capacitor" else "File"
-    return [{k: v for k, v in each.items() if not k.endswith(unset)} for each in elements]
+    text = context.ActiveClass.ToJSON(1)  # with every property
+    if kind == "capacitor":
+        # OpenDSS leaves this matrix unset, and prints whatever the memory holds, even "Nan".
+        text = re.sub(r'"CMatrix":[^"]*', "", text)
+    return [{k: v for k, v in each.items() if not k.endswith("File")} for each in json.loads(text)]
 
 
 @pytest.fixture(scope="module")
