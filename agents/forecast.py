@@ -151,10 +151,10 @@ def _follow_trips(
         battery_kwh, goal_kwh = standing.battery_kwh[v], standing.goal_kwh[v]
         plugged, since_step = standing.plugged[v], step
         slow_kwh, fast_kwh = slow_kw[v] * kwh_per_kw, fast_kw[v] * kwh_per_kw
+        # One draw for the day. None depends on the charge, so that runs compare like with like.
+        luck = rng.random() if must_plug_kwh[v] < np.inf else 0.0
         for trip in range(offsets[v], offsets[v + 1]):
             if plugged == UNDECIDED:
-                # The draws never depend on the charge, so that runs compare like with like.
-                luck = rng.random() if must_plug_kwh[v] < np.inf else 0.0
                 is_there = access[v, place] >= 1 or rng.random() < access[v, place]
                 chance = plug_in_chance(battery_kwh, must_plug_kwh[v], target_kwh[v])
                 plugged, goal_kwh = int(is_there and luck < chance), target_kwh[v]

@@ -1,7 +1,8 @@
 """Whether a driver who has parked at a charger plugs in.
 
 The rule is that of Gonzalez Venegas, Petit and Perez (eTransportation, 2021), which they fitted to
-the UK's Electric Nation trial.
+the UK's Electric Nation trial. It gives a day's chance, so all of a day's arrivals share one draw:
+a driver who comes home three times must not get three chances.
 """
 
 import numpy as np

@@ -54,6 +54,7 @@ def norwegian_users():
     users = users.assign(
         kwh_a_day=by_user["energy_session"].sum() / days,
         plug_ins_a_week=7 * by_user.size() / days,
+        plug_days_a_week=7 * log["plugin_time"].dt.date.groupby(log["user_id"]).nunique() / days,
         is_regular=days >= 90,
         in_winter=(first <= WINTER) & (last >= WINTER + pd.Timedelta(days=WINTER_DAYS)),
     ).query("is_regular or in_winter")
@@ -68,7 +69,7 @@ def norwegian_users():
 
 
 def simulated_users(users):
-    """The same by copy and user: plug-ins a week, and kW at home by hour."""
+    """The same by copy and user: plug-ins and days with one, a week; and kW at home by hour."""
     daily_km = users["kwh_a_day"].mean() * 0.9 * 5.5
     access = {"home_access": 1, "work_access": 0, "public_access": 0}
     scenario = planning(WINTER_DAYS, routine=COPIES * len(users), daily_km=daily_km, **access)
@@ -92,10 +93,12 @@ def simulated_users(users):
     model.run_model()
     results = model.results()
     stays = results.sessions.query("place == 'H' and arrive_step > 0")
-    weekly = np.bincount(stays["vehicle"], minlength=len(copies))[model.rows] * 7 / WINTER_DAYS
+    firsts = stays.assign(day=stays["arrive_step"] // 96).drop_duplicates(["vehicle", "day"])
+    counts = [np.bincount(each["vehicle"], minlength=len(copies)) for each in (stays, firsts)]
+    weekly = np.array(counts)[:, model.rows] * 7 / WINTER_DAYS
     home_kw = results.vehicles["power_kw"] * (results.vehicles["state"] == "H")
     hourly_kw = home_kw.to_numpy().reshape(-1, 4, len(copies)).mean(axis=1).T[model.rows]
-    return weekly.reshape(COPIES, -1), hourly_kw.reshape(COPIES, len(users), -1)
+    return weekly.reshape(2, COPIES, -1), hourly_kw.reshape(COPIES, len(users), -1)
 
 
 def peak_each_kw(power_kw, size, rng):
@@ -108,9 +111,11 @@ def peak_each_kw(power_kw, size, rng):
 def beside_norway():
     users, measured_kw = norwegian_users()
     weekly, simulated_kw = simulated_users(users)
-    regular = users.assign(ours=weekly.mean(axis=0)).query("is_regular")
+    ours, our_days = weekly.mean(axis=1)
+    regular = users.assign(ours=ours, our_days=our_days).query("is_regular")
     sizes = pd.cut(regular["battery_capacity"], [0, 20, 40, 200])
-    print(regular.groupby(sizes, observed=True)[["plug_ins_a_week", "ours"]].mean().round(2))
+    columns = ["plug_ins_a_week", "ours", "plug_days_a_week", "our_days"]
+    print(regular.groupby(sizes, observed=True)[columns].mean().round(2))
     winter, rng = users["in_winter"].to_numpy(bool), np.random.default_rng(0)
     report("Norway: kWh a day at home", 24 * measured_kw[winter].mean())
     report("Ours", 24 * simulated_kw[:, winter].mean())

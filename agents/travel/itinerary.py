@@ -37,6 +37,7 @@ class Itinerary:
         self._rng, self._luck_rng = rng, luck_rng
         self._drawn_to = start  # where the last drawn trip of each routine vehicle ends
         self._last_depart = np.full(len(start.step), -1)
+        self._plug_luck = luck_rng.random(len(start.step))  # of the day of its last drawn trip
         self._ends = long_trips.origin, long_trips.destination
         self._days = 0
         vehicles = len(start.step) + len(long_trips.origin)
@@ -82,11 +83,14 @@ class Itinerary:
         trips["route_km"] = drawn.route_km
         trips["km"] = drawn.km
         trips["luck"] = self._luck_rng.random((len(trips), 2))
+        is_today = trips["depart_step"] < day.stop
+        trips["luck"][is_today, 1] = self._plug_luck[trips["vehicle"][is_today]]
 
         # A vehicle that stays put all day already has its next trip.
         wanted = self._last_depart < day.stop
         last, old = drawn.offsets[1:] - 1, self._drawn_to
         self._last_depart = np.where(wanted, drawn.depart_step[last], self._last_depart)
+        self._plug_luck = np.where(wanted, trips["luck"][last, 1], self._plug_luck)
         self._drawn_to = Whereabouts(
             step=np.where(wanted, drawn.arrive_step[last], old.step),
             place=np.where(wanted, drawn.place[last], old.place),

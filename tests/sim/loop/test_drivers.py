@@ -56,6 +56,18 @@ def test_by_need_that_share_of_drivers_plugs_in_and_is_forecast(pencil, kwh, sha
     assert first[["power_kw", "planned_kw"]].tolist() == pytest.approx([8000 * share] * 2, rel=0.06)
 
 
+def test_a_second_arrival_in_a_day_is_no_second_chance(pencil):
+    # A commute costs next to nothing, so both arrivals have the chance of a half-full battery.
+    fleet = {"routine": 1000, "plug_in": "by-need", "fast_when_parked": False, "km_per_kwh": 50}
+    fleet |= {"slow_kw": 0.01}
+    results = pencil.run(kwh=40, fleet=fleet, line_a_kw=1e5, days=2)
+    days = results.sessions.query("arrive_step > 0").assign(day=lambda t: t["arrive_step"] // 96)
+    arrivals = days.groupby(["vehicle", "day"]).size()
+    assert len(arrivals) / 2000 == pytest.approx(1 - 0.5**1.31, abs=0.04)
+    assert (arrivals == 2).mean() > 0.98
+    assert days["vehicle"].nunique() / 1000 == pytest.approx(1 - 0.5**2.62, abs=0.04)
+
+
 def test_a_mix_of_ratings(pencil):
     fleet = {"routine": 1000, "charger_mix": [[2, 0.25], [3, 0.75]]}
     results = pencil.run(fleet=fleet, line_a_kw=1e5, steps=1)
