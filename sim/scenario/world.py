@@ -49,7 +49,9 @@ class World:
         self._take_drivers(scenario)
         fleet = self.scenario.fleet
 
-        self.town, self.highway = _roads(scenario, self.feeder.station_kinds)
+        self.town, self.highway = _roads(
+            scenario, self.feeder.station_kinds, self.points.at_customers
+        )
         self.node_point = self.points.of_station[self.town.node_station]
         self._towns: dict[frozenset[tuple[Label, ...]], Roads] = {frozenset(): self.town}
         steps = self.clock.end_step - self.clock.first_step
@@ -60,8 +62,6 @@ class World:
                 self.engine_without(outages.branches)
         self.notes += _market_notes(scenario, {strategy for *_, strategy in self.aggregators})
         self.notes += dict.fromkeys([*self.grid.notes, *self.town.notes, *self.highway.notes])
-        if scenario.day_ahead.price_slope and all(s != "market" for *_, s in self.aggregators):
-            self.notes.append("`day_ahead.price_slope` does nothing without the strategy market.")
         self.warnings = self.grid.limits_broken_alone()
         if self.points.at_customers and fleet.routine > CROWDED * self.points.households > 0:
             self.warnings.append(
@@ -156,12 +156,18 @@ def _market_notes(scenario: Scenario, strategies: set[str]) -> list[str]:
     return []
 
 
-def _roads(scenario: Scenario, kinds: list[str]) -> tuple[Roads, Roads]:
-    """The roads of routine vehicles, and those of long-distance ones."""
+def _roads(scenario: Scenario, kinds: list[str], at_customers: bool) -> tuple[Roads, Roads]:
+    """The roads of routine vehicles, and those of long-distance ones.
+
+    At customers the stations do not shape the town, so that their number leaves the travel be.
+    """
     settings = scenario.roads
+    if at_customers:
+        kinds = ["mixed"] * len(kinds)
     is_lattice = settings.network == "lattice"
     if is_lattice:
-        graph = town_lattice(len(kinds), size=settings.town_size, link_km=settings.town_link_km)
+        areas = 1 if at_customers else len(kinds)
+        graph = town_lattice(areas, size=settings.town_size, link_km=settings.town_link_km)
     else:
         graph = road_file(settings)
     land_use = {str(kind): nodes for kind, nodes in settings.land_use.items()}

@@ -5,7 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from gridlane.sim import load_results, run
+from gridlane.sim import Scenario, load_results, run
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +64,17 @@ def test_higher_adoption_adds_vehicles_and_moves_none(pencil, street):
     halves = [homes(0.5, seed) for seed in range(3, 7)]
     assert [homes(1, seed)[:2] for seed in range(3, 7)] == halves
     assert len({tuple(each) for each in halves}) > 1
+
+
+def test_the_number_of_stations_leaves_the_customers_load_as_it_is(street):
+    def power_kw(count):
+        sections = {"stations": {"count": count}, "day_ahead": {"scenarios": 1}}
+        sections |= {"grid": street()["grid"], "charging": {"strategy": "asap"}}
+        return run(Scenario(preset="planning", fleet={"routine": 12}, **sections)).charging
+
+    few = power_kw(8)
+    assert few["power_kw"].sum() > 100
+    pd.testing.assert_frame_equal(few, power_kw(24))
 
 
 @pytest.mark.parametrize("format", ["parquet", "csv"])
