@@ -97,9 +97,7 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
         if not self._has_moved:
             self._move()
         self._has_moved = False
-        self.latest = self._cycle.charge(self.now)
-        if self.now >= self.world.clock.first_step:
-            self.recorder.record(self.latest)
+        self._charge()
         self.now += 1
         if self.datacollector is self._own_collector:
             self.datacollector.collect(self)
@@ -176,6 +174,11 @@ class CoSimulation(mesa.Model):  # type: ignore[misc]
             while True:
                 station = decision.vehicle.choose_station(decision.request, decision.board)
                 decision = moves.send(station)
+
+    def _charge(self) -> None:
+        self.latest = self._cycle.charge(self.now)
+        if self.now >= self.world.clock.first_step:
+            self.recorder.record(self.latest)
 
     def _add_agents(self, vehicle_class: type[Vehicle]) -> None:
         world, seed, classes = self.world, self._seed_of_run, self.world.agent_classes

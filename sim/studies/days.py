@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import mesa
 import numpy as np
 
+from ...agents.travel.chain import C
 from ...grids.common.arrays import Floats
 from ...grids.feeder.engine import Engine, OpfResult
 from ...grids.feeder.network import Demand, Flows
@@ -23,6 +25,7 @@ class Day(NamedTuple):
         flows: A step that has not converged holds as much of the charging as has a power flow.
         steps: What the OPF made of each step. Empty if the feeder was not in the loop.
         unserved_kwh: Of the stays that end in this day, or are open when the run ends.
+        missed_top_up_kwh: The part of that which is of stays at errands.
     """
 
     number: int
@@ -30,6 +33,7 @@ class Day(NamedTuple):
     flows: Flows
     steps: Sequence[Outcome]
     unserved_kwh: float
+    missed_top_up_kwh: float
 
 
 def days_of(world: World) -> Iterator[Day]:
@@ -55,31 +59,36 @@ def plain_flows(engine: Engine, demands: Sequence[Demand], point_mw: Floats) -> 
 
 
 class _ClosedLoop(CoSimulation):
+    """Keeps a day's outcomes in place of the recorder's tables."""
+
     def __init__(self, world: World) -> None:
         self._reused = world, world.scenario.seed, None
         super().__init__()
+        self.datacollector = mesa.DataCollector()  # one that nothing fills
+        self._outcomes: list[Outcome] = []
 
     def run_day(self, number: int) -> None:
-        self._steps: list[Outcome] = []
+        self._outcomes = []
         while self.now < self.world.clock.day(number).stop:
-            self.steps += 1  # as Mesa's own `step` would
-            self._move()
-            self.latest = self._cycle.charge(self.now)
-            self._steps.append(self.latest)
-            self.now += 1
+            self.step()
 
     def day(self, number: int) -> Day:
-        results = [step.opf for step in self._steps]
+        results = [step.opf for step in self._outcomes]
         point_mw = np.array([each.point_mw for each in results])
-        return Day(number, point_mw, _as_flows(results), self._steps, self._take_unserved_kwh())
+        return Day(number, point_mw, _as_flows(results), self._outcomes, *self._take_unserved_kwh())
 
-    def _take_unserved_kwh(self) -> float:
+    def _charge(self) -> None:
+        self.latest = self._cycle.charge(self.now)
+        self._outcomes.append(self.latest)
+
+    def _take_unserved_kwh(self) -> tuple[float, float]:
         ledger = self._cycle.ledger
-        sessions = [ledger.take_closed()]
+        sessions = ledger.take_closed()
         if self.now == self.world.clock.end_step:
-            sessions.append(ledger.still_open(self.now))
+            sessions = np.concatenate([sessions, ledger.still_open(self.now)])
         self._cycle.driving.stops.forget()  # or a long run's memory would grow
-        return float(np.concatenate(sessions)["unserved_kwh"].sum())
+        unserved_kwh = sessions["unserved_kwh"]
+        return float(unserved_kwh.sum()), float(unserved_kwh[sessions["place"] == C].sum())
 
 
 class _OpenLoop(_ClosedLoop):
@@ -87,18 +96,16 @@ class _OpenLoop(_ClosedLoop):
     _cycle: OpenCycle
 
     def run_day(self, number: int) -> None:
-        steps = self.world.clock.day(number)
-        self._point_kw = np.empty((steps.stop - steps.start, len(self.world.points)))
-        for row in self._point_kw:
-            self.steps += 1
-            self._move()
-            row[:] = self._cycle.draw(self.now)
-            self.now += 1
+        self._point_kw: list[Floats] = []
+        super().run_day(number)
 
     def day(self, number: int) -> Day:
-        world, point_mw = self.world, self._point_kw / 1000
+        world, point_mw = self.world, np.array(self._point_kw) / 1000
         flows = plain_flows(world.engine_without(frozenset()), world.demands(number), point_mw)
-        return Day(number, point_mw, flows, (), self._take_unserved_kwh())
+        return Day(number, point_mw, flows, (), *self._take_unserved_kwh())
+
+    def _charge(self) -> None:
+        self._point_kw.append(self._cycle.draw(self.now).copy())
 
 
 def _as_flows(results: Sequence[OpfResult]) -> Flows:

@@ -19,11 +19,15 @@ ROUNDING_MW = 1e-6
 
 @dataclass(frozen=True)
 class Trial:
-    """One run. `limited_by` and `hour` say where and when the feeder withheld the most."""
+    """One run. `limited_by` and `hour` say where and when the feeder withheld the most.
+
+    A top-up that is missed at an errand is made good later, so it is not in `unserved_share`.
+    """
 
     vehicles: int
     seed: int
     unserved_share: float
+    missed_top_up_share: float
     curtailed_mwh: float
     shed_mwh: float
     peak_mw: float
@@ -45,10 +49,11 @@ class Trial:
 
 def run_trial(world: World) -> Trial:
     """The world's scenario must enforce the limits."""
-    rows, given_mwh, unserved_mwh = [], 0.0, 0.0
+    rows, given_mwh, unserved_mwh, top_up_mwh = [], 0.0, 0.0, 0.0
     for day in days_of(world):
         given_mwh += day.point_mw.sum(where=world.points.bus >= 0) * STEP_H
-        unserved_mwh += day.unserved_kwh / 1000
+        unserved_mwh += (day.unserved_kwh - day.missed_top_up_kwh) / 1000
+        top_up_mwh += day.missed_top_up_kwh / 1000
         rows += [_row(step.opf, step.bid_kw) for step in day.steps]
     clock = world.clock
     system = pd.DataFrame(rows).assign(hour=clock.quarter[clock.first_step : clock.end_step] / 4)
@@ -57,6 +62,7 @@ def run_trial(world: World) -> Trial:
         world.scenario.fleet.routine,
         world.scenario.seed,
         float(unserved_mwh / wanted_mwh) if wanted_mwh else 0.0,
+        float(top_up_mwh / wanted_mwh) if wanted_mwh else 0.0,
         float(system["curtailed_mw"].sum() * STEP_H),
         float(system["shed_mw"].sum() * STEP_H),
         float(system["import_mw"].max()),

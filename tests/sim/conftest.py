@@ -60,6 +60,7 @@ class Pencil:
         real_time_by_step=None,
         load_kw_by_step=None,
         strategy=None,
+        place=W,
         **sections,
     ):
         """Prices and loads are dicts of what differs, each day. `strategy` may be a class."""
@@ -75,7 +76,7 @@ class Pencil:
             "prices": prices,
             "grid": grid,
             "fleet": {
-                "travel": self._travel(*commute, commute_chance),
+                "travel": self._travel(*commute, commute_chance, place),
                 "initial_soc_floor": kwh / 100,
             },
             "charging": {"strategy": self._named(strategy)} if strategy else {},
@@ -140,11 +141,12 @@ class Pencil:
         path.write_text(_feeder_json(line_a_kw), encoding="utf-8")
         return path
 
-    def _travel(self, to_work, to_home, chance):
-        transitions = np.tile(np.eye(4)[[H, H, W, H]], (96, 1, 1))
+    def _travel(self, to_work, to_home, chance, place):
+        transitions = np.tile(np.eye(4)[[H, H, H, H]], (96, 1, 1))
+        transitions[:, place] = np.eye(4)[place]
         transitions[to_work - 1, H] = chance, 1 - chance, 0, 0
-        transitions[to_work, D] = np.eye(4)[W]
-        transitions[to_home - 1, W] = np.eye(4)[D]
+        transitions[to_work, D] = np.eye(4)[place]
+        transitions[to_home - 1, place] = np.eye(4)[D]
         path = self._folder / "travel.json"
         TravelModel(np.stack([transitions] * 2), np.tile(np.eye(4)[H], (2, 96, 1))).save(path)
         return path

@@ -43,8 +43,9 @@ def test_a_fleet_just_above_the_hosting_capacity_fails(small, tmp_path):
     found.save(tmp_path)
 
     def unserved_share(*changes):
-        summary = run(read_scenario(tmp_path / "scenario.toml", changes)).summary
-        return summary["unserved_mwh"] / (summary["ev_energy_mwh"] + summary["unserved_mwh"])
+        results = run(read_scenario(tmp_path / "scenario.toml", changes))
+        short_mwh = results.sessions.query("place != 'C'")["unserved_kwh"].sum() / 1000
+        return short_mwh / (results.summary["ev_energy_mwh"] + short_mwh)
 
     summary = found.summary
     assert summary["vehicles"] < summary["fails_at_vehicles"] <= 1.1 * summary["vehicles"]

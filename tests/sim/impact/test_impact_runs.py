@@ -8,12 +8,14 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
+from gridlane.agents.travel.chain import C
 from gridlane.grids import InputError
 from gridlane.sim import CoSimulation, hosting_capacity, impact, load_results, read_scenario, run
 from gridlane.sim.report.page import page_of
 from gridlane.sim.scenario import world
 from gridlane.sim.studies.impact import case
 from gridlane.sim.studies.impact.controls import under
+from gridlane.sim.studies.trial import run_trial
 
 CONTROLS = ("uncontrolled", "tou", "managed")
 
@@ -189,6 +191,17 @@ def test_bad_arguments_are_refused_before_any_work(arguments, message, tmp_path)
     with pytest.raises(InputError, match=message):
         impact(**arguments, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_hosting_does_not_count_a_missed_top_up_at_an_errand(pencil):
+    # The line gives 0.25 kW where 4 are wanted, so the morning's stay ends short wherever it is.
+    scenario = pencil.scenario(kwh=70, line_a_kw=0.25, place=C)
+    results, trial = run(scenario), run_trial(world.World(scenario))
+    short_kwh = results.sessions.groupby("place")["unserved_kwh"].sum()
+    wanted_kwh = results.sessions["energy_kwh"].sum() + short_kwh["H"]
+    assert short_kwh["C"] == pytest.approx(5 - 0.25 * 31 / 4, abs=0.02)
+    assert trial.missed_top_up_share == pytest.approx(short_kwh["C"] / wanted_kwh)
+    assert trial.unserved_share == pytest.approx(short_kwh["H"] / wanted_kwh)
 
 
 def test_hosting_leads_with_the_fleet_that_needs_no_curtailing(on_street):
