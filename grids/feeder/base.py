@@ -24,7 +24,8 @@ class Options:
     A limit that is not given is the feeder's own, or else 0.95-1.05 pu and 100%. Without
     `dispatch`, all generators keep their set points, as plain power flows need. A residential load
     that states no households is one up to `house_max_kw`, and above that one for each
-    `household_peak_kw`. On a 120/240 V service it is one up to `service_max_kw`.
+    `household_peak_kw`. On a 120/240 V service it is one up to `service_max_kw`. Without
+    `voltages_to_ground`, a phase's voltage is to its neutral, or with no grounding to the next.
     """
 
     station_buses: Sequence[str | int] | None = None
@@ -37,6 +38,7 @@ class Options:
     household_peak_kw: float = HOUSEHOLD_PEAK_KW
     house_max_kw: float = HOUSE_MAX_KW
     service_max_kw: float = 48.0  # 200 A at 240 V
+    voltages_to_ground: bool = True
 
 
 class OwnFactors(Protocol):

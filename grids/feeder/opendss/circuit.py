@@ -10,10 +10,12 @@ from scipy.sparse.csgraph import connected_components
 from ...common.arrays import Bools, Floats, Ints
 from ...common.errors import InputError, counted
 from ..network import Complexes
+from .bases import bases_kv, fitted_kv, rated_levels
 from .branches import Branch, read_branch
 from .devices import Devices
 from .model import Model
-from .script.reader import Script, Statement
+from .script.draft import Script, Statement
+from .script.tokens import quoted
 
 NEUTRAL_PU = 0.25  # a live node below this, under load, is no phase
 
@@ -27,6 +29,8 @@ class Circuit:
         node_number: By node: the 2 of 632.2.
         base_v: By node, from phase to ground.
         voltage: By node, at the script's own loads.
+        reference: By node of a phase, where a load on it returns its current: its bus's neutral
+            conductor, or else the ground, or with no grounding the bus's next phase.
         source_a: By conductor of the sources, the current that they would give to a short circuit.
     """
 
@@ -43,10 +47,6 @@ class Circuit:
         self.node_bus: Ints = np.array([-1, *(position[bus.upper()] for bus, _, _ in places)])
         self.node_number: Ints = np.array([0, *(int(number) for _, _, number in places)])
         self.voltage: Complexes = model.voltage().copy()
-        self.base_kv = _bases_kv(model)
-        self.base_v: Floats = np.append(np.where(self.base_kv > 0, 1e3 * self.base_kv, 1), 1)[
-            self.node_bus
-        ]
         self.voltage_limits_pu = circuit.Settings.NormVminpu, circuit.Settings.NormVmaxpu
 
         self.regulated = sorted(set(model.regulated()))
@@ -69,9 +69,22 @@ class Circuit:
         self.supplies: Ints = np.unique([self._buses(each)[0] for each in self.sources])
         self.devices = Devices(model, script.mode, self.notes)
         self.is_live = self.live_nodes()
-        self.is_phase: Bools = self.is_live & (np.abs(self.voltage) > NEUTRAL_PU * self.base_v)
         self.is_grounded = self._grounded(elements)
+        self._faults = [model.element.Name for _ in model.each("fault")]
+        self.base_kv = self._bases(model)
+        bus_v = np.where(self.base_kv > 0, 1e3 * self.base_kv, 1)
+        self.base_v: Floats = np.append(bus_v, 1)[self.node_bus]
+        # With no grounding, a phase may float to any voltage, and 0 too.
+        floats = ~self.is_grounded[self.node_bus] & (self.node_number <= 3)
+        is_high = np.abs(self.voltage) > NEUTRAL_PU * self.base_v
+        self.is_phase: Bools = self.is_live & (is_high | floats)
+        self.reference = self._references()
         self._tell(model)
+
+    def phase_nodes(self) -> Ints:
+        """In order of bus and number."""
+        nodes = np.flatnonzero(self.is_phase)
+        return nodes[np.lexsort((self.node_number[nodes], self.node_bus[nodes]))]
 
     def live_nodes(self, out_of_service: Collection[str] = ()) -> Bools:
         """By node: whether a closed path leads to a source."""
@@ -100,12 +113,12 @@ class Circuit:
     def _settle(self, model: Model) -> None:
         """Solve it once, with voltage bases."""
         try:
-            if not (bases := _bases_kv(model)).all():
+            if not (bases := bases_kv(model)).all():
                 added = ["calcvoltagebases"]
                 if not bases.any() and not any(
                     each.text.startswith("set voltagebases") for each in self.statements
                 ):
-                    levels = " ".join(f"{kv:.6g}" for kv in _rated_kv(model))
+                    levels = rated_levels(model)
                     added.insert(0, f"set voltagebases=[{levels}]")
                     self.notes.append(
                         f"The script sets no voltage bases, so its ratings serve: {levels} kV."
@@ -119,6 +132,41 @@ class Circuit:
             raise InputError(f"{self.script.path}: OpenDSS says: {cause}") from None
         if not np.isfinite(model.voltage()).all():
             raise InputError(f"{self.script.path}: OpenDSS finds no power flow for the circuit.")
+
+    def _bases(self, model: Model) -> Floats:
+        given_kv, bus_kv = bases_kv(model), np.zeros(len(self.bus_names))
+        live = np.flatnonzero(self.is_live & self.is_grounded[self.node_bus])
+        np.maximum.at(bus_kv, self.node_bus[live], np.abs(self.voltage[live]) / 1000)
+        base_kv = fitted_kv(model, given_kv, bus_kv)
+        if changed := np.flatnonzero(base_kv != given_kv).tolist():
+            first, where = changed[0], str(self.script.path)
+            self.notes.append(
+                f"The script's voltage bases do not fit {counted(len(changed), 'bus', 'buses')}, "
+                f"so their ratings serve. Bus {self.bus_names[first]} has "
+                f"{3**0.5 * base_kv[first]:.4g} kV between phases, not "
+                f"{3**0.5 * given_kv[first]:.4g}."
+            )
+            self.statements += [
+                Statement(f"setkvbase bus={quoted(self.bus_names[k])} kvln={base_kv[k]}", where)
+                for k in changed
+            ]
+        return base_kv
+
+    def _references(self) -> Ints:
+        # A star point that no line or load reaches is no neutral conductor.
+        used = [each.nodes.ravel() for each in self.branches if each.table == "line"]
+        used += [each.connection.legs.ravel() for each in self.devices.loads]
+        neutrals = np.unique(np.concatenate([np.zeros(0, np.int64), *used]))
+        neutrals = neutrals[self.is_live[neutrals] & ~self.is_phase[neutrals]]
+        neutral = np.zeros(len(self.bus_names), np.int64)
+        neutral[self.node_bus[neutrals[::-1]]] = neutrals[::-1]
+        nodes = self.phase_nodes()
+        bus, after = self.node_bus[nodes], np.roll(nodes, -1)
+        after = np.where(self.node_bus[after] == bus, after, nodes[np.searchsorted(bus, bus)])
+        other = np.where(self.is_grounded[bus] | (after == nodes), 0, after)
+        reference = np.zeros(len(self.node_bus), np.int64)
+        reference[nodes] = np.where(neutral[bus] > 0, neutral[bus], other)
+        return reference
 
     def _buses(self, branch: Branch) -> list[int]:
         """By terminal; -1 for one that is all ground."""
@@ -160,12 +208,10 @@ class Circuit:
             )
         if dead := len(self.bus_names) - len(np.unique(self.node_bus[self.is_live])):
             notes.append(f"No closed path leads to {counted(dead, 'bus', 'buses')}.")
-        floating = np.unique(self.node_bus[self.is_phase & ~self.is_grounded[self.node_bus]])
-        if len(floating):
+        if self._faults:
             notes.append(
-                "Voltages are from phase to ground, also at "
-                f"{counted(len(floating), 'bus', 'buses')} with no grounded winding, such as "
-                f"{self.bus_names[floating[0]]}."
+                f"The script leaves {self._faults[0]} enabled. Remove it, unless the study is to "
+                "be of the circuit with that fault."
             )
 
 
@@ -173,19 +219,3 @@ def parts(first: Ints, second: Ints, count: int) -> Ints:
     """By node, the connected part that it is in, where these pairs are joined."""
     graph = sparse.csr_array((np.ones(len(first)), (first, second)), (count, count))
     return np.asarray(connected_components(graph, directed=False)[1])
-
-
-def _bases_kv(model: Model) -> Floats:
-    """By bus, from phase to ground."""
-    return np.array([bus.kVBase for bus in model.circuit.ActiveBus], float)
-
-
-def _rated_kv(model: Model) -> list[float]:
-    """Between phases, of the sources and the windings."""
-    levels = {model.numbers("basekv")[0] for _ in model.each("vsource")}
-    for _ in model.each("transformer"):
-        nodes = np.reshape(model.element.NodeRef, (model.element.NumTerminals, -1))
-        is_to_ground = (model.element.NumPhases == 1) & (nodes == 0).any(axis=1)
-        levels |= set(np.multiply(model.numbers("kvs"), np.where(is_to_ground, 3**0.5, 1)).tolist())
-    rising = sorted(levels)
-    return [kv for kv, below in zip(rising, [0, *rising], strict=False) if kv > 1.01 * below]

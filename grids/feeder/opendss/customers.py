@@ -60,8 +60,8 @@ def customers_of(
             )
         if halves:
             notes.append(
-                f"{counted(len(halves), 'service')} are written as a load on each leg. Their "
-                "chargers join one of these, at 120 V, and so unbalance the service."
+                f"The script has {counted(len(halves), 'service')} written as a load on each leg. "
+                "Chargers join one of these loads, at 120 V, and so unbalance the service."
             )
     loads["households"] = households
     table, assumed = customer_table(

@@ -11,6 +11,7 @@ from .shapes import Shape, read_shape
 
 FIXED = 1  # a load's status
 IMPEDANCE, STEADY_KVAR = 2, (6, 7)  # its models
+HOLDS_VOLTAGE = 3  # a generator's model
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Device:
         number: Its place in its class, from 1.
         kw_per_unit: Of a PV system: the kW of one unit of irradiance.
         kwh: Of a store: its reserve, what it holds, and the most that it can.
+        kvar_range: Of a generator that holds a voltage: its least and its most.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Device:
     is_impedance: bool = False
     kw_per_unit: float = 1.0
     kwh: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    kvar_range: tuple[float, float] | None = None
 
 
 def legs_of(nodes: list[int], phases: int, is_delta: bool) -> Ints:
@@ -52,7 +55,12 @@ def legs_of(nodes: list[int], phases: int, is_delta: bool) -> Ints:
 
 
 class Devices:
-    """Only those that are enabled. The script's LoadMult is part of the loads' powers."""
+    """Only those that are enabled. The script's LoadMult is part of the loads' powers.
+
+    Attributes:
+        currents: The names of the current sources.
+        follow_volts: Whether every element's current follows from the volts alone.
+    """
 
     def __init__(self, model: Model, mode: str, notes: list[str]) -> None:
         self._order = list(dict.fromkeys([mode or "yearly", "yearly", "daily", "duty"]))
@@ -66,6 +74,9 @@ class Devices:
             for kind in ("indmach012", "vccs", "vsconverter", "upfc")
             for _ in model.each(kind)
         ]
+        self.currents = [model.element.Name for _ in model.each("isource")]
+        # The others remember earlier iterations, as a generator that holds a voltage does.
+        self.follow_volts = not others and not any(each.kvar_range for each in self.generators)
         makers = (*self.generators, *self.panels, *self.stores)
         groups = [np.unique(nodes) for nodes in (*others, *(e.connection.legs for e in makers))]
         # Pairs of nodes. The current of such an element may depend on all of its voltages.
@@ -102,7 +113,9 @@ class Devices:
     def _generator(self, model: Model, number: int) -> Device:
         kva = complex(model.numbers("kw")[0], model.numbers("kvar")[0])
         is_fixed = model.text("status").lower().startswith("f")
-        generator = self._shaped(model, number, kva, 1.0)
+        least, most = model.numbers("minkvar")[0], model.numbers("maxkvar")[0]
+        kvar_range = (least, most) if model.numbers("model") == [HOLDS_VOLTAGE] else None
+        generator = replace(self._shaped(model, number, kva, 1.0), kvar_range=kvar_range)
         return replace(generator, kva=kva, shapes=None) if is_fixed else generator
 
     def _panel(self, model: Model, number: int) -> Device:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Bools
-from ...common.errors import InputError, did_you_mean
+from ...common.errors import InputError, counted, did_you_mean
 from ..base import BaseFeeder, Options
 from ..elements import LOW_VOLTAGE_KV, MEDIUM_VOLTAGE_KV
 from ..network import Demand
@@ -19,9 +19,11 @@ from ..stored import COPY_OF, DRAWING_FILE, SCRIPT_FILE
 from .circuit import Circuit
 from .customers import customers_of, kinds_of
 from .devices import Connection, legs_of, powers_kva
+from .flows import NextDemand
 from .gauges import phases_of
-from .network import NextDemand, PhaseNetwork
+from .network import PhaseNetwork
 from .outline import Outline
+from .rows import Rules
 from .script.reader import read_script
 from .shapes import OwnShapes
 
@@ -40,7 +42,10 @@ class ScriptFeeder(BaseFeeder):
         self.phases = phases_of(circuit)
         low, high = circuit.voltage_limits_pu
         self._limits_pu = given.min_voltage_pu or low, given.max_voltage_pu or high
-        self._max_loading_percent = given.max_loading_percent or 100.0
+        loading_percent = given.max_loading_percent or 100.0
+        self._rules = Rules(self._limits_pu, loading_percent, given.voltages_to_ground)
+        if given.voltages_to_ground:
+            self._tell_of_references()
         if self._limits_pu[0] >= self._limits_pu[1]:
             raise InputError(
                 "the lowest voltage allowed, {:g} pu, is not below the highest, {:g} pu.".format(
@@ -86,8 +91,9 @@ class ScriptFeeder(BaseFeeder):
             hint = did_you_mean(min(unknown), self.branch_names)
             raise InputError(f"the feeder has no branch {min(unknown)!r}. {hint}")
         if names not in self._networks:
-            limits = self._limits_pu, self._max_loading_percent
-            self._networks[names] = PhaseNetwork(self._circuit, self.connections, *limits, names)
+            self._networks[names] = PhaseNetwork(
+                self._circuit, self.connections, self._rules, names
+            )
         return self._networks[names]
 
     @property
@@ -112,6 +118,21 @@ class ScriptFeeder(BaseFeeder):
             linked.append(linked[-1] if is_same else NextDemand(**vars(demand), before=linked[-1]))
         return linked
 
+    def _tell_of_references(self) -> None:
+        circuit = self._circuit
+        between = circuit.is_phase[circuit.reference]
+        for is_of, kind, other in (
+            (between, "no grounded winding", "between phases"),
+            ((circuit.reference > 0) & ~between, "a neutral conductor", "to the neutral"),
+        ):
+            if len(buses := np.unique(circuit.node_bus[is_of])):
+                self.notes.append(
+                    f"Voltages are to ground, as OpenDSS reports them, also at "
+                    f"{counted(len(buses), 'bus', 'buses')} with {kind}, such as "
+                    f"{self.bus_names[buses[0]]}. Customers there get the voltage {other}. To "
+                    "report and limit that, set `grid.voltages_to_ground` to false."
+                )
+
     def _station_sites(self) -> Bools:
         """The buses with the most phases, at medium voltage if there are any."""
         circuit, kv = self._circuit, self.net.bus["vn_kv"].to_numpy()
@@ -128,10 +149,10 @@ class ScriptFeeder(BaseFeeder):
         nodes = nodes[np.argsort(circuit.node_number[nodes])][:3].tolist()
         if not nodes:
             raise InputError(f"stations.buses: bus {self.bus_names[bus]!r} has no live phase.")
-        is_delta = len(nodes) > 1 and not circuit.is_grounded[bus]
+        back = int(circuit.reference[nodes[0]])
+        is_delta = bool(circuit.is_phase[back])
         phases = 1 if is_delta and len(nodes) == 2 else len(nodes)
-        name = ".".join([self.bus_names[bus], *map(str, circuit.node_number[nodes])])
         kv = circuit.base_kv[bus] * (3**0.5 if len(nodes) > 1 else 1)
-        return Connection(
-            name, is_delta, kv, legs_of(nodes if is_delta else [*nodes, 0], phases, is_delta)
-        )
+        nodes += [] if is_delta else [back]
+        name = ".".join([self.bus_names[bus], *map(str, circuit.node_number[nodes])])
+        return Connection(name, is_delta, kv, legs_of(nodes, phases, is_delta))

@@ -5,24 +5,20 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints, jit
 from ..network import Complexes
 from ..phases import Phases
+from . import slopes
 from .circuit import Circuit
 from .rows import Rows
 from .slopes import Legs
 
-TURN = np.exp(2j * np.pi / 3)
+TURN, TURN_BACK = np.exp(2j * np.pi / 3), np.exp(-2j * np.pi / 3)
 
 
 def phases_of(circuit: Circuit) -> Phases:
     """The order of the readings by phase."""
-    nodes, (branch, phase) = _phase_nodes(circuit), _branch_phases(circuit)[0]
+    nodes, (branch, phase) = circuit.phase_nodes(), _branch_phases(circuit)[0]
     controlled = [name for name, _, _ in circuit.regulated]
     controlled += [f"Capacitor.{name}" for name in circuit.switched]
     return Phases(circuit.node_bus[nodes], circuit.node_number[nodes], branch, phase, controlled)
-
-
-def _phase_nodes(circuit: Circuit) -> Ints:
-    nodes = np.flatnonzero(circuit.is_phase)
-    return nodes[np.lexsort((circuit.node_number[nodes], circuit.node_bus[nodes]))]
 
 
 def _branch_phases(circuit: Circuit) -> tuple[Ints, Ints]:
@@ -38,22 +34,22 @@ class Gauges:
     """The order of phases is that of the whole circuit, whatever is out of service.
 
     Attributes:
-        legs: A MW on each phase: to the ground, or to the bus's next phase where there is none.
+        legs: A MW on each phase: to its `Circuit.reference`.
     """
 
     def __init__(self, circuit: Circuit, rows: Rows) -> None:
         self._rows, limits = rows, rows.limits
         self._buses, self._branches = len(circuit.bus_names), len(circuit.branches)
-        nodes = _phase_nodes(circuit)
+        nodes = circuit.phase_nodes()
         bus = circuit.node_bus[nodes]
         row = np.full(len(circuit.node_bus), len(limits))
         row[rows.node[limits.voltages]] = np.arange(len(limits))[limits.voltages]
         self._row, self.is_dead = row[nodes], row[nodes] == len(limits)
         self._first = np.searchsorted(bus, np.arange(self._buses + 1))
-        after = np.arange(1, len(nodes) + 1)
-        after = np.where(after == self._first[bus + 1], self._first[bus], after)
-        other = np.where(circuit.is_grounded[bus] | (nodes[after] == nodes), 0, nodes[after])
-        self.legs = Legs(np.arange(len(nodes)), nodes, other, np.ones(len(nodes)))
+        self.legs = Legs(
+            np.arange(len(nodes)), nodes, circuit.reference[nodes], np.ones(len(nodes))
+        )
+        self._one_mva, self._dead = np.ones(len(nodes), complex), np.flatnonzero(self.is_dead)
 
         self._loaded = limits.element[limits.loadings]
         pairs, self._place = _branch_phases(circuit)
@@ -66,7 +62,7 @@ class Gauges:
 
     def vm_pu(self, values: Floats) -> Floats:
         """By phase."""
-        return np.append(values, np.nan).take(self._row)
+        return _picked(values, self._row)
 
     def worst_vm_pu(self, values: Floats) -> Floats:
         """By bus: the lowest phase, unless the highest is further past its limit."""
@@ -77,6 +73,17 @@ class Gauges:
         if by_phase:
             return _highest(values, self._place, self._branch_phases)
         return _highest(values, self._loaded, self._branches)
+
+    def by_phase(self, voltage: Complexes, worth: Floats) -> Floats:
+        """By sum and phase: the slope for a MW. NaN where it is dead."""
+        by_phase = slopes.by_owner(self.legs, voltage, worth, self._one_mva)
+        if len(self._dead):
+            by_phase[:, self._dead] = np.nan
+        return by_phase
+
+    def taken_mw(self, voltage: Complexes, metered: Complexes) -> tuple[Floats, float]:
+        """The net demand by phase, and of all nodes together."""
+        return _taken_mw(voltage, metered, self._rows.conductor_node, self.legs.first)
 
     def dearest(self, by_phase: Floats) -> Floats:
         """By sum and bus: the sums of the phase on which their total is highest."""
@@ -95,6 +102,24 @@ class Gauges:
         unbalance = np.full(self._buses, np.nan)
         _unbalance(voltage, self._triples, self._three, self._is_whole, unbalance)
         return unbalance
+
+
+@jit
+def _picked(values: Floats, rows: Ints) -> Floats:
+    picked = np.empty(len(rows))
+    for k in range(len(rows)):
+        picked[k] = values[rows[k]] if rows[k] < len(values) else np.nan
+    return picked
+
+
+@jit
+def _taken_mw(
+    voltage: Complexes, current: Complexes, node: Ints, phases: Ints
+) -> tuple[Floats, float]:
+    by_node = np.zeros(len(voltage))
+    for k in range(len(node)):
+        by_node[node[k]] -= 1e-6 * (voltage[node[k]] * current[k].conjugate()).real
+    return _picked(by_node, phases), by_node.sum()
 
 
 @jit
@@ -155,5 +180,6 @@ def _add_powers(
 def _unbalance(voltage: Complexes, nodes: Ints, bus: Ints, is_whole: Bools, out: Floats) -> None:
     for k in np.flatnonzero(is_whole):
         a, b, c = voltage[nodes[k, 0]], voltage[nodes[k, 1]], voltage[nodes[k, 2]]
-        forward, backward = abs(a + TURN * b + c / TURN), abs(a + b / TURN + TURN * c)
-        out[bus[k]] = 100 * min(forward, backward) / max(forward, backward, 1e-12)
+        one, other = a + TURN * b + TURN_BACK * c, a + TURN_BACK * b + TURN * c
+        forward, backward = one.real**2 + one.imag**2, other.real**2 + other.imag**2
+        out[bus[k]] = 100 * np.sqrt(min(forward, backward) / max(forward, backward, 1e-24))

@@ -37,33 +37,38 @@ class Jacobian:
         self._nudge_v = NUDGE_PU * circuit.base_v
         self._keys: Ints = np.zeros(0, np.int64)
         self._layout: tuple[Ints, Ints] = self._keys, self._keys
+        self._edition = -1
 
-    def factors(self, voltage: Complexes) -> tuple[lu.Pattern, Floats]:
-        """At these volts, with the elements as they now stand in OpenDSS."""
-        matrix = self._model.matrix
-        values, rows, starts = matrix.GetCompressedYMatrix(False)
-        if not all(map(np.array_equal, (rows, starts), self._layout)):
-            self._lay_out(rows, starts)
-        blocks = np.zeros((self._pattern.blocks, 4))
-        _add_admittance(blocks, self._admittance_blocks, values)
-        blocks[self._idle] += (1.0, 0.0, 0.0, 1.0)
-        own, injection = self._model.voltage(), self._model.injection()
+    def factors(self, voltage: Complexes, edition: int) -> tuple[lu.Pattern, Floats]:
+        """At these volts, with the elements as they now stand in OpenDSS.
 
-        def inject() -> Complexes:
-            injection.fill(0)
-            matrix.GetPCInjCurr()
-            return injection
-
+        Its admittance matrix is read again only when `edition` has changed.
+        """
+        model = self._model
+        if edition != self._edition:
+            self._read_admittance()
+            self._edition = edition
+        blocks, own, injection = self._admittance.copy(), model.voltage(), model.injection()
         own[:] = voltage
-        here = inject().copy()
+        model.inject(injection)
+        here = injection.copy()
         for nudged, (row, column), at in zip(self._nudged, self._pairs, self._blocks, strict=True):
-            for part, way in enumerate((1.0, 1j)):
-                own[nudged] += way * self._nudge_v[nudged]
-                _take_slopes(blocks, at, part, row, column, inject(), here, self._nudge_v)
-                own[:] = voltage
+            for part in range(2):
+                _nudge(own, voltage, nudged, part, self._nudge_v)
+                model.inject(injection)
+                _take_slopes(blocks, at, part, row, column, injection, here, self._nudge_v)
+        own[:] = voltage
         if not lu.factor(self._pattern, blocks):
             blocks[:] = np.nan
         return self._pattern, blocks
+
+    def _read_admittance(self) -> None:
+        values, rows, starts = self._model.matrix.GetCompressedYMatrix(False)
+        if not all(map(np.array_equal, (rows, starts), self._layout)):
+            self._lay_out(rows, starts)
+        self._admittance = blocks = np.zeros((self._pattern.blocks, 4))
+        _add_admittance(blocks, self._admittance_blocks, values)
+        blocks[self._idle] += (1.0, 0.0, 0.0, 1.0)
 
     def _lay_out(self, rows: Ints, starts: Ints) -> None:
         """Entries come and go as capacitors switch. The pattern keeps all that it has seen."""
@@ -83,6 +88,14 @@ def _add_admittance(blocks: Floats, at: Ints, values: Complexes) -> None:
     for k, value in enumerate(values):
         blocks[at[k], 0] = blocks[at[k], 3] = value.real
         blocks[at[k], 1], blocks[at[k], 2] = -value.imag, value.imag
+
+
+@jit
+def _nudge(own: Complexes, voltage: Complexes, nodes: Ints, part: int, nudge_v: Floats) -> None:
+    for node in range(len(own)):
+        own[node] = voltage[node]
+    for node in nodes:
+        own[node] += (1j if part else 1 + 0j) * nudge_v[node]
 
 
 @jit

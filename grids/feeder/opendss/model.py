@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, jit
 from ...common.errors import InputError
 from ..network import Complexes
 from .library import failure, new_context
 from .script.commands import SOLVES
-from .script.reader import Statement
+from .script.draft import Statement
 from .script.vocabulary import vocabulary
 
 # An element that names no bus has no nodes until then, and solving it would crash OpenDSS.
@@ -35,6 +35,10 @@ class Model:
         self.circuit, self.matrix = context.ActiveCircuit, context.YMatrix
         self.solution, self.element = self.circuit.Solution, self.circuit.ActiveCktElement
         self.failure = failure()
+        # The library's own functions, for calls that cannot fail and are made at every step.
+        self.lib, self._ffi = context._api_util.lib, context._api_util.ffi
+        self._pointer = self._ffi.new("double**")
+        self._volts: tuple[Any, int, Complexes] = None, 0, np.zeros(0, complex)
         for text, where in statements:
             try:
                 self.run(*((NUMBER_NODES, text) if text in SOLVES else (text,)))
@@ -50,6 +54,11 @@ class Model:
             solution.ControlMode = 0  # static
         solution.MaxIterations = max(solution.MaxIterations, ITERATIONS)
         solution.MaxControlIterations = max(solution.MaxControlIterations, CONTROL_ITERATIONS)
+        if list(self.each("swtcontrol")):
+            # A switch may still be due to move, and the solve in which it does can end before that
+            # shows. Once it has moved, it stays.
+            self.solve(1e-4)
+            self.run("batchedit swtcontrol..* enabled=no")
 
     def run(self, *commands: str) -> None:
         """Only for text that the script reader, or this package, has written."""
@@ -87,29 +96,40 @@ class Model:
 
     def solve(self, tolerance: float, *, hold: bool = False) -> bool:
         """Whether it converges. Controls that hunt are left where they stop."""
-        self.solution.Tolerance = tolerance
+        lib = self.lib
+        lib.Solution_Set_Tolerance(tolerance)
         try:
             if hold:
-                self.matrix.LoadsNeedUpdating = True
+                lib.YMatrix_Set_LoadsNeedUpdating(True)
                 self.solution.SolveNoControl()
             else:
                 self.solution.SolveSnap()
         except self.failure as error:
             self.run("")  # lifts the ban on solving that follows a failure
             return error.args[0] == HUNTING and self.solve(tolerance, hold=True)
-        return bool(self.solution.Converged and np.isfinite(self.voltage().sum()))
+        return bool(lib.Solution_Get_Converged()) and _is_finite(self.voltage())
 
     def voltage(self) -> Complexes:
         """OpenDSS's own array of volts by node, until it next solves. Node 0 is the ground."""
-        return self._view(self.matrix.GetVPointer())
+        self.lib.YMatrix_getVpointer(self._pointer)
+        pointer, nodes = self._pointer[0], self.lib.Circuit_Get_NumNodes()
+        if pointer != self._volts[0] or nodes != self._volts[1]:
+            self._volts = pointer, nodes, self._view(pointer, nodes)
+        return self._volts[2]
 
     def injection(self) -> Complexes:
         """Its own array of the amperes that loads and generators inject beside their admittance."""
-        return self._view(self.matrix.GetIPointer())
+        self.lib.YMatrix_getIpointer(self._pointer)
+        return self._view(self._pointer[0], self.lib.Circuit_Get_NumNodes())
 
-    def _view(self, pointer: Any) -> Complexes:
-        size = 16 * (self.circuit.NumNodes + 1)
-        return np.frombuffer(self.context._api_util.ffi.buffer(pointer, size), complex)
+    def inject(self, injection: Complexes) -> None:
+        """Fill that array, for the volts as they stand."""
+        injection.fill(0)
+        self.matrix.GetPCInjCurr()
+        self.lib.YMatrix_Set_LoadsNeedUpdating(False)
+
+    def _view(self, pointer: Any, nodes: int) -> Complexes:
+        return np.frombuffer(self._ffi.buffer(pointer, 16 * (nodes + 1)), complex)
 
 
 class Batch:
@@ -125,15 +145,23 @@ class Batch:
         self._handles = self._ffi.new("void*[]", handles)
         self._property = vocabulary().classes[kind].properties.position(name) + 1
         self._flags = 0 if rebuilds else WITHOUT_REBUILD
-        self._last = np.full(len(handles), np.nan)
+        self._last = b""
 
     def set(self, values: Floats, *, always: bool = False) -> bool:
         """Whether it had to."""
-        if not len(values) or (not always and np.array_equal(values, self._last)):
+        packed = np.asarray(values, float).tobytes()
+        if not packed or (not always and packed == self._last):
             return False
-        self._last = np.array(values, float)
-        pointer = self._ffi.from_buffer("double[]", self._last)
+        self._last, pointer = packed, self._ffi.from_buffer("double[]", packed)
         self._lib.Batch_Float64Array(
-            self._handles, len(values), self._property, SET, pointer, self._flags
+            self._handles, len(self._handles), self._property, SET, pointer, self._flags
         )
         return True
+
+
+@jit
+def _is_finite(volts: Complexes) -> bool:
+    total = 0.0
+    for each in volts:
+        total += each.real + each.imag
+    return bool(np.isfinite(total))

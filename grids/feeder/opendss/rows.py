@@ -1,19 +1,28 @@
 """A circuit's limits by phase, and the matrix that measures them."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...common.arrays import Bools, Floats, Ints
 from ..limits import Bounds, Limits
 from ..network import Complexes
 from .circuit import Circuit
+from .slopes import Meter
+
+
+class Rules(NamedTuple):
+    """The limits, and whether voltages are to ground or to each phase's `Circuit.reference`."""
+
+    voltage_limits_pu: tuple[float, float]
+    max_loading_percent: float
+    voltages_to_ground: bool
 
 
 class Rows:
     """The meter gives, from the volts by node: the amperes into every conductor of the branches
-    and then of the sources, and then those volts themselves. Each row watches one of these.
+    and then of the sources, and then the volts at each node. Each row watches one of these.
 
     Attributes:
         watched: By row, its place among what the meter gives.
@@ -28,8 +37,7 @@ class Rows:
         circuit: Circuit,
         is_live: Bools,
         out_of_service: Collection[str],
-        voltage_limits_pu: tuple[float, float],
-        max_loading_percent: float,
+        rules: Rules,
     ) -> None:
         self._circuit, branches = circuit, circuit.branches
         elements = [*branches, *circuit.sources]
@@ -42,33 +50,38 @@ class Rows:
         columns = [np.tile(each.nodes.ravel(), each.nodes.size) for each in elements]
         values = [each.admittance.ravel() * (each.name not in out_of_service) for each in elements]
         self._out = set(out_of_service)
-        self.meter = sparse.csr_array(
-            (
-                np.concatenate([*values, np.ones(nodes)]),
-                np.concatenate([*columns, np.arange(nodes)]),
-                np.append(0, np.cumsum(np.append(np.repeat(sizes, sizes), np.ones(nodes, int)))),
-            ),
-            (conductors + nodes, nodes),
-        )
-        self.sources = slice(len(self.conductor_branch), conductors)
+        self.first_source = len(self.conductor_branch)
 
         rating_a = np.concatenate([each.rating_a for each in branches])
         loaded = np.flatnonzero(np.isfinite(rating_a))
         phases = np.flatnonzero(circuit.is_phase & is_live)
-        fed = self.sources.start + np.flatnonzero(self.conductor_node[self.sources] > 0)
+        fed = self.first_source + np.flatnonzero(self.conductor_node[self.first_source :] > 0)
         self.watched: Ints = np.r_[loaded, conductors + phases, fed]
         self.node: Ints = np.r_[self.conductor_node[loaded], phases, self.conductor_node[fed]]
+        other = circuit.reference * (not rules.voltages_to_ground)
+        base_v = circuit.base_v * np.where(circuit.is_phase[other], 3**0.5, 1.0)
         self.scale: Floats = np.r_[
-            1 / rating_a[loaded], 1 / circuit.base_v[phases], np.full(len(fed), 1e-6)
+            1 / rating_a[loaded], 1 / base_v[phases], np.full(len(fed), 1e-6)
         ]
         counts = len(loaded), len(phases), len(fed)
         first, second, end = np.cumsum(counts).tolist()
+        ends = np.column_stack([np.arange(nodes), other])
+        is_end = np.column_stack([np.ones(nodes, bool), other > 0])
+        self.meter = Meter(
+            np.append(0, np.cumsum(np.append(np.repeat(sizes, sizes), is_end.sum(axis=1)))),
+            np.concatenate([*columns, ends[is_end]]),
+            np.concatenate([*values, (is_end * [1.0, -1.0])[is_end]]),
+            self.watched,
+            self.scale,
+            self.node,
+            second,
+        )
         branch, bus = self.conductor_branch[loaded], circuit.node_bus[self.node[first:]]
-        low, high = voltage_limits_pu
+        low, high = rules.voltage_limits_pu
         self.limits = Limits(
             Bounds(
                 np.repeat([-np.inf, low, -np.inf], counts),
-                np.repeat([max_loading_percent / 100, high, np.inf], counts),
+                np.repeat([rules.max_loading_percent / 100, high, np.inf], counts),
             ),
             loadings=slice(0, first),
             voltages=slice(first, second),
@@ -82,14 +95,13 @@ class Rows:
             alike=np.hstack([self._in_series(loaded, rating_a), self._alike(phases, first)]),
         )
 
-    def with_admittances(self, changed: dict[str, Complexes]) -> sparse.csr_array:
+    def with_admittances(self, changed: dict[str, Complexes]) -> Meter:
         """The meter, with these admittances for the branches of these names."""
-        meter = self.meter
-        data = meter.data.copy()
+        data = self.meter.value.copy()
         for name, admittance in changed.items():
             if (k := self._position.get(name)) is not None and name not in self._out:
                 data[self._first_entry[k] : self._first_entry[k + 1]] = admittance.ravel()
-        return sparse.csr_array((data, meter.indices, meter.indptr), meter.shape)
+        return self.meter._replace(value=data)
 
     def _in_series(self, loaded: Ints, rating_a: Floats) -> Ints:
         """The loadings of a line's conductor and of the one that feeds it, if rated the same."""

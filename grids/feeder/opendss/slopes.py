@@ -34,23 +34,41 @@ class Legs(NamedTuple):
 
 
 @jit
-def values(meter: Meter, voltage: Complexes, metered: Complexes) -> Floats:
-    """By row."""
+def metered(meter: Meter, voltage: Complexes) -> Complexes:
+    """The matrix times the volts."""
+    found = np.empty(len(meter.start) - 1, np.complex128)
+    start, column, value = meter.start, meter.column, meter.value
+    for k in range(len(found)):
+        total = 0j
+        for entry in range(start[k], start[k + 1]):
+            total += value[entry] * voltage[column[entry]]
+        found[k] = total
+    return found
+
+
+@jit
+def measured(
+    meter: Meter, voltage: Complexes, source_a: Complexes, first_source: int
+) -> tuple[Complexes, Floats]:
+    """What the meter gives, less the sources' own currents, and the values by row."""
+    read = metered(meter, voltage)
+    for k in range(len(source_a)):
+        read[first_source + k] -= source_a[k]
     found = np.empty(len(meter.watched))
     for row, k in enumerate(meter.watched):
-        z = metered[k]
+        z = read[k]
         if row < meter.first_import:
             found[row] = np.sqrt(z.real**2 + z.imag**2) * meter.scale[row]
         else:
             found[row] = -(voltage[meter.node[row]] * z.conjugate()).real * meter.scale[row]
-    return found
+    return read, found
 
 
 @jit
 def by_voltage(
     meter: Meter,
     voltage: Complexes,
-    metered: Complexes,
+    read: Complexes,
     sums: Ints,
     rows: Ints,
     weights: Floats,
@@ -60,7 +78,7 @@ def by_voltage(
     slope = np.zeros((len(voltage), 2, count))
     for term, row in enumerate(rows):
         lane, k, weight = sums[term], meter.watched[row], weights[term] * meter.scale[row]
-        z, node = metered[k], meter.node[row]
+        z, node = read[k], meter.node[row]
         if row < meter.first_import:
             along = weight * z / max(abs(z), 1e-12)
         else:

@@ -8,12 +8,15 @@ import numpy as np
 from ...common.arrays import Bools, Floats
 from ..network import Complexes
 from .circuit import Circuit
-from .devices import Connection, Device, powers_kva
+from .devices import Connection, Device
+from .makers import Makers
+from .mixing import Mixing
 from .model import NUMBER_NODES, Batch, Model
 from .script.tokens import quoted
 
 TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-6  # rounding keeps some circuits from the first
 SEARCH_TOLERANCE = 1e-5  # while taps look for their place; OpenDSS's default is 1e-4
+MANY_LOADS = 300  # with chargers. From here an iteration costs far more than mixing it does
 TRACE_KW = 1e-6
 REUSE_PATTERN = 2  # when a tap moves, the matrix is not built anew
 
@@ -33,22 +36,30 @@ class Positions(NamedTuple):
 
 
 class Powers(NamedTuple):
-    """In kW and kvar. Loads come before chargers."""
+    """Loads come before chargers, and generators before PV systems."""
 
-    load_kva: Complexes
-    generator_kva: Complexes
-    panel_kw: Floats
+    load_kw: Floats
+    load_kvar: Floats
+    made_kva: Complexes
     store_kw: Floats
 
 
 class Solver:
-    """`saved` has the positions in which the script leaves its controls."""
+    """Solves a circuit at any powers, from any positions of its controls.
+
+    Attributes:
+        saved: The positions in which the script leaves its controls.
+        edition: It changes whenever the admittance matrix may have.
+    """
 
     def __init__(
-        self, circuit: Circuit, chargers: Sequence[Connection], out_of_service: Collection[str]
+        self,
+        circuit: Circuit,
+        chargers: Sequence[Connection],
+        is_live: Bools,
+        out_of_service: Collection[str],
     ) -> None:
         self.model = model = Model(circuit.statements)
-        is_live = circuit.live_nodes(out_of_service)
         devices, first = circuit.devices, model.circuit.Loads.Count + 1
         # A charger draws its power at any voltage, where a plain load turns into an impedance.
         model.run(
@@ -87,81 +98,89 @@ class Solver:
         if list(model.circuit.YNodeOrder) != circuit.node_names:
             raise RuntimeError("OpenDSS has numbered the nodes anew.")
         loads = [*(each.number for each in devices.loads), *range(first, first + len(chargers))]
-        generators = [each.number for each in devices.generators]
-        self._pairs = [
-            [Batch(model, kind, numbers, name, rebuilds=kind != "load") for name in ("kw", "kvar")]
-            for kind, numbers in (("load", loads), ("generator", generators))
-        ]
-        self._panels = Batch(model, "pvsystem", [p.number for p in devices.panels], "irradiance")
-        self._panel_kw = np.array([each.kw_per_unit for each in devices.panels])
-        self._acts = np.flatnonzero(powers_kva(devices.stores)[0])
-        self._stores = Batch(model, "storage", [devices.stores[k].number for k in self._acts], "kw")
-        makers = {"generator": devices.generators, "pvsystem": devices.panels}
-        makers["storage"] = devices.stores
-        self._makers = [f"{kind}.{each.name}" for kind, rows in makers.items() for each in rows]
+        self._load_kw, self._load_kvar = (
+            Batch(model, "load", loads, name, rebuilds=False) for name in ("kw", "kvar")
+        )
+        self._makers = Makers(model, devices)
         self._powers: Powers | None = None
+        self.edition = 0
+        self._rebuilds_itself = bool(devices.panels or devices.stores) or not devices.follow_volts
+        self._admittances: dict[tuple[str, tuple[float, ...]], Complexes] = {}
+        self._own_taps = {
+            name: [k for k, other in enumerate(self._tapped) if other == name]
+            for name in self._tapped
+        }
+        self._ways = [model.solve]
+        if devices.follow_volts:
+            mixed = Mixing(model, circuit.base_v).solve
+            self._ways.insert(0 if len(loads) >= MANY_LOADS else 1, mixed)
 
     def solve(
         self, powers: Powers, positions: Positions, start: Complexes, how: How
     ) -> tuple[bool, Complexes, Positions]:
         """Whether it converges, the volts by node, and where the controls end."""
-        model = self.model
-        self._set(powers, positions)
-        model.voltage()[:] = start
-        acts = how != "held" and self.has_controls
-        converged = not acts or model.solve(SEARCH_TOLERANCE)
-        if converged and how != "rough":
-            converged = model.solve(TOLERANCE, hold=how == "held") or (
-                bool(np.isfinite(model.voltage()).all())
-                and model.solve(ROUGH_TOLERANCE, hold=how == "held")
-            )
-        if acts:
-            self._positions = self._read_positions()
+        model, hold = self.model, how == "held"
+        acts = self.has_controls and not hold
+        for solve in self._ways:
+            self._set(powers, positions)
+            model.voltage()[:] = start
+            converged = not acts or solve(SEARCH_TOLERANCE)
+            has_acted = acts and model.lib.Solution_Get_ControlIterations() > 1
+            if converged and how != "rough":
+                converged = solve(TOLERANCE, hold=hold)
+                has_acted |= not hold and model.lib.Solution_Get_ControlIterations() > 1
+                if not converged and np.isfinite(model.voltage()).all():
+                    converged, has_acted = solve(ROUGH_TOLERANCE, hold=hold), True
+            if has_acted:
+                self._positions = self._read_positions()
+                self.edition += 1
+            if converged:
+                break
         return converged, model.voltage().copy(), self._positions
 
     def made_kw(self) -> float:
         """What generators and stores gave in the last solution."""
-        total_kw = 0.0
-        for name in self._makers:
-            self.model.circuit.SetActiveElement(name)
-            total_kw -= self.model.element.TotalPowers[0]
-        return total_kw
+        return self._makers.made_kw()
 
     def admittances(self) -> dict[str, Complexes]:
         """By name, of the transformers whose taps move, as they stood in the last solution."""
-        found = {}
-        for name in self._tapped:
-            self.model.circuit.SetActiveElement(name)
-            found[name] = self.model.admittance()
+        found, taps = {}, self._positions.taps
+        for name, own in self._own_taps.items():
+            if (key := (name, tuple(taps[k] for k in own))) not in self._admittances:
+                self.model.circuit.SetActiveElement(name)
+                self._admittances[key] = self.model.admittance()
+            found[name] = self._admittances[key]
         return found
 
     def restore(self, powers: Powers, positions: Positions) -> None:
         """Put the elements back as they were for an earlier flow."""
         if powers is not self._powers or positions != self._positions:
             self._set(powers, positions)
-            if self.model.matrix.SystemYChanged or self._has_moved:
-                self.model.solution.BuildYMatrix(2, False)
             self.model.matrix.LoadsNeedUpdating = True
 
     def _set(self, powers: Powers, positions: Positions) -> None:
-        for (active, reactive), kva in zip(self._pairs, powers[:2], strict=True):
-            # Setting kW keeps the power factor, and so moves the kvar.
-            reactive.set(kva.imag, always=active.set(kva.real))
-        self._panels.set(powers.panel_kw / self._panel_kw)
-        self._stores.set(-powers.store_kw[self._acts])
-        self._powers, self._has_moved = powers, positions != self._positions
-        if self._has_moved:
+        # Setting kW keeps the power factor, and so moves the kvar.
+        self._load_kvar.set(powers.load_kvar, always=self._load_kw.set(powers.load_kw))
+        has_changed = self._makers.set(powers.made_kva, powers.store_kw)
+        self._powers = powers
+        if positions != self._positions:
             self._move(positions)
+            has_changed = True
+        has_changed |= bool(self.model.lib.YMatrix_Get_SystemYChanged())
+        if has_changed:
+            self.model.solution.BuildYMatrix(2, False)
+        if has_changed or self._rebuilds_itself:
+            self.edition += 1
 
     def _move(self, positions: Positions) -> None:
-        circuit, now = self.model.circuit, self._positions
-        transformers, capacitors = circuit.Transformers, circuit.Capacitors
+        lib, now, capacitors = self.model.lib, self._positions, self.model.circuit.Capacitors
         for (number, winding), tap, was in zip(
             self._windings, positions.taps, now.taps, strict=True
         ):
             if tap != was:
-                transformers.idx, transformers.Wdg = number, winding
-                transformers.Tap = tap
+                lib.Transformers_Set_idx(number)
+                lib.Transformers_Set_Wdg(winding)
+                lib.Transformers_Set_Tap(tap)
         for name, state, had in zip(self._capacitors, positions[1], now[1], strict=True):
             if state != had:
                 capacitors.Name = name
@@ -170,11 +189,11 @@ class Solver:
         self._positions = positions
 
     def _read_positions(self) -> Positions:
-        circuit, taps, states = self.model.circuit, [], []
-        transformers, capacitors = circuit.Transformers, circuit.Capacitors
+        lib, capacitors, taps, states = self.model.lib, self.model.circuit.Capacitors, [], []
         for number, winding in self._windings:
-            transformers.idx, transformers.Wdg = number, winding
-            taps.append(round(transformers.Tap, 12))
+            lib.Transformers_Set_idx(number)
+            lib.Transformers_Set_Wdg(winding)
+            taps.append(round(lib.Transformers_Get_Tap(), 12))
         for name in self._capacitors:
             capacitors.Name = name
             states.append((self.model.element.IsOpen(1, 0), tuple(capacitors.States.tolist())))

@@ -1,6 +1,10 @@
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
 import pytest
 
-pytest.importorskip("dss")
+from gridlane.grids.feeder.shapes import Profiles
 
 # A regulator, unbalanced loads of four models, a switched capacitor and two split-phase services.
 STREET = """\
@@ -30,9 +34,10 @@ CalcVoltageBases
 """
 
 
-@pytest.fixture(scope="session")
-def street_text():
-    return STREET
+@pytest.fixture(scope="session", autouse=True)
+def needs_the_extra():
+    if find_spec("dss") is None:
+        pytest.skip("dss-python is not installed")
 
 
 @pytest.fixture
@@ -62,3 +67,38 @@ def opendss():
         return context
 
     return run
+
+
+@pytest.fixture(scope="session")
+def solved(opendss):
+    """OpenDSS alone on a script: its context, its circuit, and its voltages by node."""
+
+    def solve(path):
+        context = opendss(f'redirect "{path}"', "set tolerance=1e-9 maxiterations=999", "solve")
+        circuit = context.ActiveCircuit
+        return context, circuit, pd.Series(circuit.AllBusVmagPu, circuit.AllNodeNames)
+
+    return solve
+
+
+@pytest.fixture(scope="session")
+def nominal():
+    """A feeder's demand at the script's own powers, whatever the shapes say."""
+
+    def demand(feeder):
+        names = ["all", *(f"sgen {k}" for k in feeder.net.sgen.index)]
+        return Profiles(feeder).from_factors(dict.fromkeys(names, 1.0))
+
+    return demand
+
+
+@pytest.fixture(scope="session")
+def by_node():
+    """A flow's voltages, named as OpenDSS names its nodes."""
+
+    def voltages(feeder, flow, network):
+        phases, weights = feeder.phases, np.zeros((1, len(network.limits)))
+        names = [f"{feeder.bus_names[b]}.{p}" for b, p in zip(*phases[:2], strict=True)]
+        return pd.Series(network.phases(flow, weights).vm_pu, names)
+
+    return voltages

@@ -35,26 +35,8 @@ MORE = {
 }
 
 
-def nominal(feeder):
-    """The script's own powers, whatever the shapes say."""
-    names = ["all", *(f"sgen {k}" for k in feeder.net.sgen.index)]
-    return Profiles(feeder).from_factors(dict.fromkeys(names, 1.0))
-
-
-def by_node(feeder, flow, network):
-    phases, weights = feeder.phases, np.zeros((1, len(network.limits)))
-    names = [f"{feeder.bus_names[b]}.{p}" for b, p in zip(*phases[:2], strict=True)]
-    return pd.Series(network.phases(flow, weights).vm_pu, names)
-
-
-def solved(opendss, path, *more):
-    context = opendss(f'redirect "{path}"', *more, "set tolerance=1e-9 maxiterations=99", "solve")
-    circuit = context.ActiveCircuit
-    return context, circuit, pd.Series(circuit.AllBusVmagPu, circuit.AllNodeNames)
-
-
 @pytest.mark.parametrize("name", KNOWN)
-def test_published_circuits_give_their_known_answers(shared_data, name):
+def test_published_circuits_give_their_known_answers(shared_data, name, nominal, by_node):
     feeder = open_feeder(shared_data / "feeders" / "opendss" / name)
     network, demand = feeder.network(), nominal(feeder)
     flow = network.flow(demand, network.setting(demand))
@@ -67,12 +49,14 @@ def test_published_circuits_give_their_known_answers(shared_data, name):
 
 
 @pytest.mark.parametrize("case", MORE)
-def test_a_flow_is_opendss_s_and_its_slopes_are_finite_differences(street, opendss, rng, case):
+def test_a_flow_is_opendss_s_and_its_slopes_are_finite_differences(
+    street, rng, case, solved, nominal, by_node
+):
     path = street(MORE[case])
     feeder = open_feeder(path, chargers="customers", station_buses=["MID"])
     network, demand = feeder.network(), nominal(feeder)
     flow = network.flow(demand, network.setting(demand))
-    _, circuit, theirs = solved(opendss, path)
+    _, circuit, theirs = solved(path)
     ours = by_node(feeder, flow, network)
     assert ours.to_numpy() == pytest.approx(theirs[ours.index].to_numpy(), abs=1e-6)
     assert set(theirs.index) - set(ours.index) == ({"n.4"} if case == "neutral" else set())
@@ -93,7 +77,7 @@ def test_a_flow_is_opendss_s_and_its_slopes_are_finite_differences(street, opend
         assert network.change(flow, nudge).real == pytest.approx(slopes @ nudge, abs=1e-9)
 
 
-def test_a_flow_does_not_depend_on_those_before_it(street):
+def test_a_flow_does_not_depend_on_those_before_it(street, nominal):
     feeder = open_feeder(street(), station_buses=["end"])
     network, light = feeder.network(), Profiles(feeder).from_factors({"all": 0.1})
     first = network.flow(light, network.setting(light))
@@ -106,7 +90,7 @@ def test_a_flow_does_not_depend_on_those_before_it(street):
     assert twin.flow(light, twin.setting(light)).values == pytest.approx(first.values, abs=1e-7)
 
 
-def test_regulators_remember_the_day_as_in_opendss(street, opendss):
+def test_regulators_remember_the_day_as_in_opendss(street, opendss, by_node):
     shape = "0.2 0.5 0.9 1.0 0.8 0.75 0.6 0.45 0.5 0.3 0.35 0.1"
     path = street(f"new loadshape.d npts=12 interval=2 mult=({shape})\nbatchedit load..* yearly=d")
     feeder, times = open_feeder(path), pd.date_range("2024-03-04", periods=12, freq="2h")
@@ -122,11 +106,11 @@ def test_regulators_remember_the_day_as_in_opendss(street, opendss):
     assert len({flow.positions for flow in flows}) > 2
 
 
-def test_loadings_and_unbalance_are_opendss_s(street, opendss):
+def test_loadings_and_unbalance_are_opendss_s(street, solved, nominal):
     feeder = open_feeder(street())
     network, demand = feeder.network(), nominal(feeder)
     flow = network.flow(demand, network.setting(demand))
-    _, circuit, _ = solved(opendss, street())
+    _, circuit, _ = solved(street())
     loading = pd.Series(network.readings(flow).loading_percent, feeder.branch_names)
     circuit.SetActiveElement("line.a")
     amperes = circuit.ActiveCktElement.CurrentsMagAng[:6:2]
@@ -147,7 +131,7 @@ def test_loadings_and_unbalance_are_opendss_s(street, opendss):
     assert np.isnan(unbalance["h1"])
 
 
-def test_a_charger_draws_its_power_at_any_voltage_and_an_outage_cuts_it_off(street):
+def test_a_charger_draws_its_power_at_any_voltage_and_an_outage_cuts_it_off(street, nominal):
     feeder = open_feeder(street(), chargers="customers", station_count=1)
     network, demand = feeder.network(), Profiles(feeder).from_factors({"all": 0.0})
     setting = network.setting(demand, [0, 0.11, 0, 0, 0])
@@ -201,7 +185,7 @@ def test_customers(street):
     assert sum(households(halves)) == 2
 
 
-def test_a_bare_script_gets_bases_and_keeps_its_buses_numbers(tmp_path):
+def test_a_bare_script_gets_bases_and_keeps_its_buses_numbers(tmp_path, nominal):
     path = tmp_path / "four.dss"
     path.write_text(
         "new circuit.c basekv=12.47\nnew transformer.t buses=[sourcebus 632] kvs=[12.47 4.16]\n"
@@ -220,14 +204,14 @@ def test_an_element_with_no_bus_is_dead_and_crashes_nothing(street):
     assert "No closed path leads to 2 buses." in open_feeder(street("new line.z\nsolve")).notes
 
 
-def test_an_inverter_control_may_come_before_its_inverter(street):
+def test_an_inverter_control_may_come_before_its_inverter(street, nominal):
     feeder = open_feeder(street("new invcontrol.i\nnew pvsystem.p bus1=end pmpp=300"))
     network, demand = feeder.network(), nominal(feeder)
     flow = network.flow(demand, network.setting(demand))
     assert network.import_mw(flow) == pytest.approx(1.05, abs=0.05)
 
 
-def test_a_fuse_does_not_blow_for_good(street):
+def test_a_fuse_does_not_blow_for_good(street, nominal):
     feeder = open_feeder(street("new fuse.f monitoredobj=line.b ratedcurrent=1"))
     network, demand = feeder.network(), nominal(feeder)
     assert network.import_mw(network.flow(demand, network.setting(demand))) > 1.3

@@ -158,6 +158,7 @@ def test_windows_paths_are_found(folder, cases, slash, start, marks, suffix):
         ("loadshape", "new loadshape.s npts=4 sngfile=a.sng\n~ qmult=(dblfile=a.dbl)"),
         ("loadshape", "new loadshape.s npts=2 interval=0 dblfile=a.dbl"),
         ("loadshape", "new loadshape.s 9 1 (file=one.csv)\nnew loadshape.t like=s"),
+        ("loadshape", "new loadshape.s npts=3 mult=(file=gap.csv)"),
         ("xycurve", "new xycurve.s npts=3 csvfile=two.csv"),
         ("tshape", "new tshape.s npts=3 temp=(file=one.csv)"),
         ("spectrum", "new spectrum.s numharm=2 csvfile=three.csv"),
@@ -182,6 +183,7 @@ def test_windows_paths_are_found(folder, cases, slash, start, marks, suffix):
 )
 def test_files_variables_and_edits_mean_what_opendss_says(agree, folder, kind, text):
     (folder / "one.csv").write_text("0.5\n 2 \n1e-1\n")
+    (folder / "gap.csv").write_text("0.5\n\n2\n")
     (folder / "two.csv").write_text("1, 0.5\n2,0.7\n4\t0.9\n")
     (folder / "three.csv").write_text("1, 100, 0\n3, 20, 180\n")
     (folder / "head.csv").write_text("hour,kw\n1,3\n2,4\n")

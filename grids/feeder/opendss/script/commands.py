@@ -19,6 +19,11 @@ SHOWS = set(
     allpceatbus allpdeatbus totalpowers giscoords comhelp wait cleanup
     """.split()  # noqa: SIM905
 )
+# Skipped too: they take a solution apart, or move its clock. A run settles each step itself.
+STEPS = {
+    *("_initsnap", "_solvenocontrol", "_solvedirect", "_solvepflow", "_samplecontrols"),
+    *("_docontrolactions", "_showcontrolqueue", "next", "finishtimestep"),
+}
 SOLVES = {"solve", "solveall", "calcvoltagebases", "allocateloads", "buildy"}
 
 NUMBER_OPTIONS = {  # passed on, with the most that each may be

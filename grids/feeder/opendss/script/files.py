@@ -9,12 +9,17 @@ import numpy as np
 from ....common.errors import InputError
 from ....common.files import decode, read_stored
 from .numbers import NUMBER, are_plain, number
-from .tokens import pairs, shown
+from .tokens import pairs
 
 MAX_BYTES = 1_000_000_000  # of all files together. Each counts as often as it is read
 MAX_READS = 50_000
 ELSEWHERE = re.compile(r"[A-Za-z]:|[\\/]")
+DOS_END = b"\x1a"  # old editors end a file with it
 LINE_END = re.compile(r"\r\n?|\n")
+
+
+class MissingFile(InputError):
+    """A name leads to no file."""
 
 
 class Files:
@@ -41,7 +46,7 @@ class Files:
                     if is_full:
                         self._notes.append(f"{name} is not here, so {found} was read for it.")
                     return found
-        raise InputError(f"there is no file {shown(name)} in {self.folder}.")
+        raise MissingFile(f"there is no file {name[-300:]!r} in {self.folder}.")
 
     def data(self, path: Path) -> bytes:
         """A file's bytes."""
@@ -60,6 +65,8 @@ class Files:
     def lines(self, path: Path) -> list[str]:
         """A text file's lines."""
         data = self.data(path)
+        if data.endswith(DOS_END) and b"\0" not in data:
+            data = data[:-1]
         return LINE_END.split(decode(path, data, self._notes)) if data else []
 
     def columns(self, name: str, wanted: range, most: int, header: bool = False) -> list[list[str]]:
@@ -71,6 +78,12 @@ class Files:
         lines = lines[: most or None]
         if not lines:
             raise InputError(f"{path} holds no numbers.")
+        if blank := [k for k, line in enumerate(lines) if not line.strip()]:
+            self._notes.append(
+                f"As in OpenDSS, an empty line among numbers counts as 0 ({path.name}, line "
+                f"{blank[0] + 1 + header:,})."
+            )
+            lines = [line if line.strip() else "0 " * min(wanted.stop, 1000) for line in lines]
         if wanted == range(1) and are_plain(cells := [line.strip() for line in lines]):
             return [cells]
         rows = []

@@ -62,15 +62,25 @@ class Curve:
 
 
 class Properties:
-    """`skip` is told of each property that is left out because it would write."""
+    """`skip` is told of each property that is left out because it would write.
+
+    With `only_files`, it passes over what can name no file, and so checks nothing there.
+    """
 
     def __init__(
-        self, files: Files, variables: Mapping[str, str], skip: Callable[[str], None]
+        self,
+        files: Files,
+        variables: Mapping[str, str],
+        skip: Callable[[str], None],
+        only_files: bool = False,
     ) -> None:
         self._files, self._variables, self._skip = files, variables, skip
+        self._only_files = only_files
 
     def text(self, kind: str, given: list[Pair], curves: dict[str, Curve], name: str) -> str:
         """The properties of the element `name`. `curves` has all of its class."""
+        if self._only_files and kind not in CURVES and not any("=" in v for _, v in given):
+            return ""
         known, written = vocabulary().classes[kind], []
         for key, value in known.properties.named(given):
             try:
