@@ -34,9 +34,10 @@ class Branch:
 
     def heads(self) -> Ints:
         """By conductor, the node that names its phase: that at the first terminal."""
-        first = self.nodes[0]
-        heads = np.where((first == 0) & (self.table == "trafo"), first.max(), first)
-        return np.tile(heads, len(self.nodes))
+        first = self.nodes[0].tolist()
+        if self.table == "trafo":
+            first = [node or max(first) for node in first]
+        return np.array(first * len(self.nodes))
 
     def joins(self) -> Ints:
         """The pairs of nodes between which it can carry power, as two rows."""

@@ -47,7 +47,9 @@ class Rows:
         self.conductor_node: Ints = np.concatenate([each.nodes.ravel() for each in elements])
         self.conductor_branch: Ints = np.repeat(np.arange(len(branches)), sizes[: len(branches)])
         nodes, conductors = len(is_live), len(self.conductor_node)
-        columns = [np.tile(each.nodes.ravel(), each.nodes.size) for each in elements]
+        columns = [
+            each.nodes.reshape(1, -1).repeat(each.nodes.size, 0).ravel() for each in elements
+        ]
         values = [each.admittance.ravel() * (each.name not in out_of_service) for each in elements]
         self._out = set(out_of_service)
         self.first_source = len(self.conductor_branch)

@@ -104,9 +104,9 @@ def test_mixing_ends_where_opendss_does_and_goes_on_where_it_cannot(street, nomi
     assert mixed.positions == plain.positions
     assert mixed.values == pytest.approx(plain.values, rel=1e-6, abs=1e-7)
     monkeypatch.setattr(solver, "MANY_LOADS", 300)
-    rescued, taken_mva = flow(200)
+    rescued, taken_mva = flow(240)
     assert rescued.converged
-    assert 0.2 < taken_mva.real < 0.214  # the home takes less than its 14 kW at this voltage
+    assert 0.24 < taken_mva.real < 0.254  # the home takes less than its 14 kW at this voltage
     assert not flow(2000)[0].converged
     monkeypatch.setattr(mixing, "STEPS", 0)
-    assert not flow(200)[0].converged
+    assert not flow(240)[0].converged

@@ -9,7 +9,11 @@ CLOSERS = {'"': '"', "'": "'", "[": "]", "(": ")", "{": "}"}
 BARE = re.compile(r"(?:[^ \t,=!/]+|/(?!/))*")
 BLANKS = re.compile(r"[ \t]*")
 NEEDS_QUOTES = re.compile(r"""[ \t,=!]|//|^["'\[({]""")
-INTRICATE = re.compile(r"""[,!]|//|(?:^|[ \t=])["'\[({=]|=(?:[ \t]|$|[^ \t=]*=)""")
+# Most lines are only words and brackets between blanks, and perhaps a comment.
+WORD = r"""[^ \t,=!/"'\[({][^ \t,=!/]*"""
+PAIR = re.compile(
+    rf"""(?:({WORD})=)?(?:({WORD})|\[([^\]]+)\]|\(([^)]+)\)|"([^"]+)")(?:[ \t]+|\Z)"""
+)
 CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 
 Pair = tuple[str, str]  # a name, which is empty for a value by position, and its value
@@ -17,9 +21,12 @@ Pair = tuple[str, str]  # a name, which is empty for a value by position, and it
 
 def pairs(line: str) -> list[Pair]:
     """Up to a comment. An empty value stays in the list: OpenDSS reads no further than that."""
-    if not INTRICATE.search(line):
-        words = (word.rpartition("=") for word in line.replace("\t", " ").split(" ") if word)
-        return [(name, value) for name, _, value in words]
+    found, at = [], len(line) - len(line.lstrip(" \t"))
+    while plain := PAIR.match(line, at):
+        found.append((plain[1] or "", plain[2] or plain[3] or plain[4] or plain[5]))
+        at = plain.end()
+    if at == len(line) or line.startswith(("!", "//"), at):
+        return found
     found, tokens = [], _tokens(line)
     for token, is_name in tokens:
         found.append((token, next(tokens, ("", False))[0]) if is_name else ("", token))
