@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import mesa
 import numpy as np
 
 from ..grids.common.arrays import Floats
 from ..grids.feeder.engine import Engine, OpfResult
+from ..grids.feeder.memory import carried
 from ..grids.feeder.network import Demand
 
 
@@ -56,9 +58,10 @@ class Dso(mesa.Agent):  # type: ignore[misc]
         super().__init__(model)
         self.out_of_service: frozenset[str] = frozenset()
         self._engine_without = engine_without
+        self._last: tuple[Demand | None, Any] = None, None
 
     def clear(self, demand: Demand, bid_kw: Floats, lmp: float) -> OpfResult:
-        """Clear one real-time step.
+        """Clear one real-time step. Regulators start from where the last one has left them.
 
         Args:
             demand: The feeder's own load and generation.
@@ -68,7 +71,10 @@ class Dso(mesa.Agent):  # type: ignore[misc]
         Returns:
             What each point gets, the DLMPs, and the state of the feeder.
         """
-        return self._engine_without(self.out_of_service).solve(demand, bid_kw / 1000, lmp)
+        demand = carried(demand, *self._last)
+        result = self._engine_without(self.out_of_service).solve(demand, bid_kw / 1000, lmp)
+        self._last = demand, result.phases and result.phases.memory
+        return result
 
     def clear_day(self, demands: Sequence[Demand], plan_kw: Floats, lmp: Floats) -> Clearing:
         """Clear a day ahead, on the whole feeder.

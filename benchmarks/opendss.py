@@ -14,6 +14,7 @@ import pandas as pd
 from harness import report
 
 from gridlane.grids.feeder.engine import Engine
+from gridlane.grids.feeder.memory import carried
 from gridlane.grids.feeder.opendss.library import new_context
 from gridlane.grids.feeder.opendss.solver import TOLERANCE
 from gridlane.grids.feeder.opening import open_feeder
@@ -28,6 +29,7 @@ SCRIPTS = (
     "ieee8500/Master.dss",
 )
 CHARGER_KW, SHARE_CHARGING = 7.2, 0.05
+ROUNDS = 5  # of a small circuit, of which the quickest counts
 
 
 def bare_loop(path, feeder, demands, point_mw):
@@ -42,7 +44,7 @@ def bare_loop(path, feeder, demands, point_mw):
     context.Text.Command = f"set tolerance={TOLERANCE} maxiterations=300 maxcontroliter=100"
     circuit = context.ActiveCircuit
     loads, import_mw = circuit.Loads, []
-    circuit.Solution.Solve()
+    circuit.Solution.SolveNoControl()
     start = time.process_time()
     for demand, drawn_mw in zip(demands, point_mw, strict=True):
         for k, kva in enumerate((1000 * np.append(demand.load_mva, drawn_mw)).tolist(), 1):
@@ -61,6 +63,22 @@ def day_of(feeder):
     return Profiles(feeder).demands(times.hour, np.zeros(96), own, np.zeros((96, 0)))
 
 
+def run_steps(engine, demands, point_mw):
+    """As a run clears them, with DLMPs."""
+    steps, last, memory = [], None, None
+    for demand, drawn_mw in zip(demands, point_mw, strict=True):
+        last = carried(demand, last, memory)
+        steps.append(engine.solve(last, drawn_mw, 30.0))
+        memory = steps[-1].phases.memory
+    return np.array([step.import_mw for step in steps])
+
+
+def timed(work, *arguments):
+    start = time.process_time()
+    found = work(*arguments)
+    return time.process_time() - start, found
+
+
 def main():
     if not FOLDER.is_dir():
         print("OpenDSS: skipped, as the circuits in ../shared/data are absent")
@@ -70,20 +88,19 @@ def main():
         engine = Engine(feeder, enforce_limits=False)
         is_charging = np.random.default_rng(0).random((96, len(feeder.point_buses)))
         point_mw = CHARGER_KW / 1000 * (is_charging < SHARE_CHARGING)
-        engine.solve(day_of(feeder)[0], point_mw[0], 30.0)  # loads the kernels
-        demands, start = day_of(feeder), time.process_time()
-        steps = [engine.solve(*step, 30.0) for step in zip(demands, point_mw, strict=True)]
-        ours_s = time.process_time() - start
-        demands, start = day_of(feeder), time.process_time()
-        engine.power_flows(demands, point_mw)
-        flows_s = time.process_time() - start
-        bare_s, import_mw = bare_loop(FOLDER / script, feeder, demands, point_mw)
-        # Regulators may rest at other taps within their band.
-        assert np.allclose([step.import_mw for step in steps], import_mw, rtol=0.02)
+        run_steps(engine, day_of(feeder)[:1], point_mw[:1])  # loads the kernels
+        rounds = []
+        for _ in range(1 if len(feeder.bus_names) > 2000 else ROUNDS):
+            ours_s, import_mw = timed(run_steps, engine, day_of(feeder), point_mw)
+            flows_s, flows = timed(engine.power_flows, day_of(feeder), point_mw)
+            bare_s, theirs_mw = bare_loop(FOLDER / script, feeder, day_of(feeder), point_mw)
+            assert np.allclose([import_mw, flows.import_mw], theirs_mw, rtol=2e-3)
+            rounds.append((ours_s, flows_s, bare_s))
+        ours_s, flows_s, bare_s = np.min(rounds, axis=0)
         name = f"OpenDSS, {Path(script).parent}"
         report(f"{name}: an uncontrolled step, in bare steps", flows_s / bare_s, at_most=1.5)
         report(f"{name}: the same with DLMPs by phase", ours_s / bare_s, at_most=1.5)
-        report(f"{name}: a bare step, ms", 1000 * bare_s / len(steps))
+        report(f"{name}: a bare step, ms", 1000 * bare_s / len(point_mw))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """What a feeder with phases reports beside its buses and branches."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..common.arrays import Floats, Ints
 
@@ -26,3 +26,4 @@ class PhaseReadings(NamedTuple):
     unbalance_percent: Floats  # by bus; NaN where there are not three phases
     position: Floats  # by controlled element: its tap in pu, or how many of its steps are closed
     load_mw: float  # the general load, served or not, as its models have it at these voltages
+    memory: Any = None  # for `carried`: where its controls stand

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,12 @@ from ...common.arrays import Bools
 from ...common.errors import InputError, counted, did_you_mean
 from ..base import BaseFeeder, Options
 from ..elements import LOW_VOLTAGE_KV, MEDIUM_VOLTAGE_KV
+from ..memory import NextDemand
 from ..network import Demand
 from ..stored import COPY_OF, DRAWING_FILE, SCRIPT_FILE
 from .circuit import Circuit
 from .customers import customers_of, kinds_of
 from .devices import Connection, legs_of, powers_kva
-from .flows import NextDemand
 from .gauges import phases_of
 from .network import PhaseNetwork
 from .outline import Outline
@@ -112,10 +111,13 @@ class ScriptFeeder(BaseFeeder):
         return {SCRIPT_FILE: text, DRAWING_FILE: json.dumps(drawing)}
 
     def in_order(self, demands: list[Demand]) -> list[Demand]:
-        linked = demands[:1]
-        for before, demand in pairwise(demands):
-            is_same = demand is before
-            linked.append(linked[-1] if is_same else NextDemand(**vars(demand), before=linked[-1]))
+        if not (self._circuit.regulated or self._circuit.switched):
+            return demands
+        linked: list[Demand] = []
+        for k, demand in enumerate(demands):
+            before = linked[-1] if linked else None
+            is_same = k > 0 and demand is demands[k - 1]
+            linked.append(linked[-1] if is_same else NextDemand(**vars(demand), before=before))
         return linked
 
     def _tell_of_references(self) -> None:

@@ -3,12 +3,14 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints, jit
 from ..balanced import lu
+from ..memory import CarriedDemand, NextDemand
 from ..network import Complexes, Controls, Demand, Flow
 from . import slopes
 from .circuit import Circuit
@@ -19,11 +21,12 @@ from .slopes import Legs, Meter
 from .solver import How, Positions, Powers, Solver
 
 
-@dataclass(frozen=True, eq=False)
-class NextDemand(Demand):
-    """A step that follows another: regulators start from where that one left them."""
+class Memory(NamedTuple):
+    """What a step leaves to the next. The volts are only a start, and only for the same outage."""
 
-    before: Demand
+    positions: Positions
+    volts: Complexes
+    out_of_service: frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +51,7 @@ class PhaseFlow(Flow):
 
 
 class PowerFlows:
-    """The saved positions of a step's taps and capacitors are those of the same day with no
-    vehicle, solved in order. So a flow follows from its arguments, and regulators have a memory.
+    """A flow follows from its arguments: the demand says where taps and capacitors start.
 
     Attributes:
         legs: Of the controls: the points, and then the loads.
@@ -66,6 +68,7 @@ class PowerFlows:
     ) -> None:
         devices, self._rows = circuit.devices, rows
         self._solver = Solver(circuit, [each for each in points if each], is_live, out_of_service)
+        self._out = frozenset(out_of_service)
         self._start = circuit.voltage * is_live
         self._per_unit, self._source_a = 1 / circuit.base_v[1:], circuit.source_a
 
@@ -123,15 +126,22 @@ class PowerFlows:
             self._jacobian,
         )
 
+    def memory(self, flow: PhaseFlow) -> Memory:
+        return Memory(flow.positions, flow.volts, self._out)
+
     def _saved(self, demand: Demand) -> tuple[Positions, Complexes]:
-        """Where the step leaves the controls, and the volts, with no vehicle."""
+        """The positions and the volts that a step starts from."""
         saved = self._solver.saved, self._start
         if not self._solver.has_controls:
             return saved
+        if isinstance(demand, CarriedDemand):
+            if (last := demand.memory) is None:
+                return saved
+            return last.positions, last.volts if last.out_of_service == self._out else self._start
         unsolved, earlier = [], demand
         while earlier not in self._alone:
             unsolved.append(earlier)
-            if not isinstance(earlier, NextDemand):
+            if not isinstance(earlier, NextDemand) or earlier.before is None:
                 break
             earlier = earlier.before
         saved = self._alone.get(earlier, saved)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from ...common.arrays import Floats, Ints
 from .. import qp
 from ..balanced import lu
 from ..limits import TOLERANCE, Bounds
-from ..network import Complexes, Demand, Network, Problem, Ranges, Readings
+from ..memory import carried
+from ..network import Complexes, Demand, Flows, Network, Problem, Ranges, Readings
 from ..phases import PhaseReadings
 from . import slopes
 from .circuit import Circuit
@@ -19,6 +21,7 @@ from .gauges import Gauges
 from .rows import Rows, Rules
 
 LEAST_SHARE = 0.01  # to which the charging is searched where taps jump
+BID_SHARES = 0.5, 0.2, 0.05  # tried in turn where the slopes mislead from the whole bids
 LANES = 64  # rows whose slopes are solved at once
 
 
@@ -117,7 +120,21 @@ class PhaseNetwork(Network[PhaseFlow]):
             gauges.unbalance_percent(flow.volts),
             flow.positions.numbers(),
             total_mw + flow.made_mw + unserved_mw - flow.setting[self._on].sum(),
+            self._flows.memory(flow),
         )
+
+    def flows(self, demands: Sequence[Demand], point_mw: Floats) -> Flows:
+        """As in a run, regulators are carried through the steps that follow one another."""
+        steps, last, memory = [], None, None
+        for demand, drawn_mw in zip(demands, point_mw, strict=True):
+            last = carried(demand, last, memory)
+            flow = self.flow(last, self.setting(demand, drawn_mw))
+            read = self.readings(flow)
+            each = read.vm_pu, read.loading_percent, self.import_mw(flow), read.loss_mw.sum()
+            steps.append((flow.converged, *(x if flow.converged else x * np.nan for x in each)))
+            if flow.converged:
+                memory = self._flows.memory(flow)
+        return Flows(*map(np.array, zip(*steps, strict=True)))
 
     def optimum(
         self, problem: Problem, bounds: Bounds, near: PhaseFlow | None
@@ -138,16 +155,31 @@ class PhaseNetwork(Network[PhaseFlow]):
 
         held = copy.copy(self)
         held._held = best = flow_at(problem.wanted, 0.0)
-        if best is None or (found := qp.optimum(held, problem, bounds, best)) is None:
+        if best is None:
             return None
+        found = held._near_optimum(problem, bounds, best)
+        setting = found.flow.setting if found else problem.wanted
         low, high, share = 0.0, 1.0, 1.0
         while high - low > LEAST_SHARE:
-            if flow := flow_at(found.flow.setting, share):
+            if flow := flow_at(setting, share):
                 best, low = flow, share
             else:
                 high = share
             share = (low + high) / 2
-        return best, found.dual
+        return best, found.dual if found else np.zeros(len(self.limits))
+
+    def _near_optimum(self, problem: Problem, bounds: Bounds, flow: PhaseFlow) -> qp.Optimum | None:
+        """From a flow within the bounds. Far past them, slopes may show no way back."""
+        if found := qp.optimum(self, problem, bounds, flow):
+            return found
+        for share in BID_SHARES:
+            part = np.ones(len(self.controls))
+            part[self.controls.points] = np.where(self.controls.is_off, 1.0, share)
+            low, high, wanted = part * (problem.low, problem.high, problem.wanted)
+            less = replace(problem, low=low, high=high, wanted=wanted)
+            if found := qp.optimum(self, less, bounds, flow):
+                return qp.optimum(self, problem, bounds, found.flow) or found
+        return None
 
     def _cut_off_mw(self, flow: PhaseFlow) -> float:
         if not len(self._cut_off):

@@ -2,10 +2,12 @@
 
 import shutil
 
+import mesa
 import numpy as np
 import pandas as pd
 import pytest
 
+from gridlane.agents.dso import Dso
 from gridlane.grids import InputError
 from gridlane.grids.feeder.engine import Engine
 from gridlane.grids.feeder.opening import open_feeder
@@ -23,7 +25,7 @@ def scenario(path, *changes):
 
 
 def replay(opendss, path, results):
-    """By step, OpenDSS's own circuit after it has solved with the run's charging and taps."""
+    """By step, OpenDSS's own circuit after it has solved with the run's charging."""
     context = opendss(f'redirect "{path}"', "set tolerance=1e-9 maxiterations=99")
     circuit, charging = context.ActiveCircuit, results.charging
     buses = results.buses.groupby("bus")["name"].first()
@@ -37,15 +39,10 @@ def replay(opendss, path, results):
         like = " ".join(f"{key}={own(key).Val}" for key in ("phases", "bus1", "conn", "kv"))
         context.Text.Command = f"new load.ev_{name} {like} kw=0 pf=1 vminpu=0.5 vmaxpu=2"
     context.Text.Command = "set mode=yearly number=1 stepsize=15m"
-    context.Text.Command = "set controlmode=off"
     for step in range(96):
         context.Text.Command = "batchedit load.^ev_ kw=0"
         for row in charging[charging["step"] == step].itertuples():
             context.Text.Command = f"load.ev_{row.customer}.kw={row.power_kw}"
-        for row in results.controls.query(f"step == {step}").itertuples():
-            is_tap = row.element.startswith("Transformer")
-            setting = f"wdg=2 tap={row.position}" if is_tap else f"states=[{row.position:.0f}]"
-            context.Text.Command = f"edit {row.element} {setting}"
         context.Text.Command = "solve"
         yield circuit
 
@@ -58,10 +55,13 @@ def test_a_managed_run_is_what_opendss_alone_gives_and_adds_no_violation(street,
     assert results.summary["hours_over_limit"] == results.summary["opf_failures"] == 0
     ours = results.bus_phases.assign(node=lambda t: t["name"] + "." + t["phase"].astype(str))
     ours, fullest = ours.pivot(index="step", columns="node", values="vm_pu"), 0
+    taps = results.controls.query("element == 'Transformer.reg'")["position"].to_numpy()
     for step, circuit in enumerate(replay(opendss, path, results)):
         theirs = pd.Series(circuit.AllBusVmagPu, circuit.AllNodeNames)[ours.columns]
         assert ours.loc[step].to_numpy() == pytest.approx(theirs.to_numpy(), abs=1e-6)
         assert theirs.between(0.95 - 1e-5, 1.05 + 1e-5).all()
+        circuit.Transformers.Name, circuit.Transformers.Wdg = "reg", 2
+        assert circuit.Transformers.Tap == pytest.approx(taps[step])
         for name in ("t1", "t2"):
             circuit.SetActiveElement(f"transformer.{name}")
             fullest = max(fullest, circuit.ActiveCktElement.CurrentsMagAng[0] / (25 / 7.2))
@@ -72,6 +72,29 @@ def test_a_managed_run_is_what_opendss_alone_gives_and_adds_no_violation(street,
     assert results.summary["max_unbalance_percent"] == results.buses["unbalance_percent"].max() > 0
     dearest = results.bus_phases.groupby(["step", "bus"])["dlmp"].max().to_numpy()
     assert dearest == pytest.approx(results.buses.sort_values(["step", "bus"])["dlmp"].to_numpy())
+
+
+def test_a_regulator_stays_where_the_charging_has_left_it(street, opendss):
+    path = street(
+        "new loadshape.flat npts=1 interval=24 mult=(.5)\nbatchedit load..* yearly=flat\n"
+        "regcontrol.reg.band=3 r=9"
+    )
+    feeder, times = open_feeder(path, station_buses=["end"]), pd.date_range("2024", periods=4)
+    own, point_mw = feeder.profiles.factors(times, 0, []), np.array([[0], [1.4], [0], [0.2]])
+    demands = Profiles(feeder).demands(times.hour, np.zeros(4), own, np.zeros((4, 0)))
+    context = opendss(
+        f'redirect "{path}"', "new load.ev bus1=end kv=12.47 pf=1", "set mode=yearly number=1"
+    )
+    dso, theirs = Dso(mesa.Model(), lambda _: Engine(feeder, enforce_limits=False)), []
+    for (mw,) in point_mw:
+        context.Text.Command = f"load.ev.kw={1000 * mw} pf=1"
+        context.Text.Command = "solve tolerance=1e-9"
+        theirs.append(max(context.ActiveCircuit.AllBusVmagPu))
+    assert abs(theirs[2] - theirs[0]) > 1e-3
+    cleared = [dso.clear(d, 1000 * mw, 30.0) for d, mw in zip(demands, point_mw, strict=True)]
+    assert [each.phases.vm_pu.max() for each in cleared] == pytest.approx(theirs, abs=1e-6)
+    flows = Engine(feeder).power_flows(demands, point_mw)
+    assert flows.vm_pu == pytest.approx(np.array([each.vm_pu for each in cleared]), abs=1e-6)
 
 
 @pytest.mark.parametrize(("bids_kw", "status"), [([3, 3], "free"), ([30, 40], "congested")])
@@ -96,6 +119,17 @@ def test_dlmps_by_phase_are_finite_differences_of_the_cost(street, bids_kw, stat
     costs = np.array([[solve(**{f"p{k}": kw}).cost for kw in (0.02, -0.02)] for k in range(6)])
     assert dlmp == pytest.approx((costs[:, 0] - costs[:, 1]) / 4e-5, rel=2e-3)
     assert abs(dlmp[3] - dlmp[4]) > 0.02
+
+
+def test_bids_far_past_the_limits_are_curtailed_though_taps_jump(shared_data):
+    path = shared_data / "feeders" / "opendss" / "ieee13" / "IEEE13Nodeckt.dss"
+    feeder = open_feeder(path, chargers="customers", station_buses=[])
+    engine, peak_mw = Engine(feeder), feeder.customers["peak_mw"].to_numpy()
+    for factor in (0.9, 0.93):
+        demand = Profiles(feeder).from_factors({"all": factor})
+        result = engine.solve(demand, peak_mw, 30.0)
+        assert (result.status, result.violations) == ("congested", ())
+        assert result.point_mw.sum() > 0.04
 
 
 def day_kwh(path):
@@ -140,32 +174,25 @@ def scattered(street, tmp_path):
     return path
 
 
-def test_results_draw_the_feeder_and_run_again_elsewhere(scattered, tmp_path):
-    first = run(scenario(scattered, "grid.enforce_limits=false"))
+def test_results_and_jobs_carry_the_script_and_run_again_elsewhere(scattered, tmp_path):
+    plan, packer = scenario(scattered, "grid.enforce_limits=false"), Packer()
+    assert [path.name for path in files_at(scattered)] == ["Master.DSS", "Day.csv", "xy.txt"]
+    job = packer.job(plan, lambda each: {"peak_mw": run(each).summary["peak_mw"]})
+    first = run(plan)
     first.save(tmp_path / "first")
     assert any("show (Master.DSS, line 26)" in note for note in first.summary["notes"])
     assert "unbalance reaches" in (tmp_path / "first" / "report.html").read_text(encoding="utf-8")
     assert inspect(scattered)["Phases"] == "20 nodes"
+    (tmp_path / "reuse.dss").write_text("redirect first/feeder.dss")
+    with pytest.raises(InputError, match=r"feeder\.dss"):  # results never replace an input
+        sweep(scenario(tmp_path / "reuse.dss"), out=tmp_path / "first", force=True)
+
     shutil.rmtree(tmp_path / "own")
+    assert run_job(job, packer.files) == {"peak_mw": first.summary["peak_mw"]}
     shutil.move(tmp_path / "first", tmp_path / "moved")
     again = run(tmp_path / "moved" / "scenario.toml")
     pd.testing.assert_frame_equal(again.bus_phases, load_results(tmp_path / "moved").bus_phases)
     assert again.files["feeder_drawing.json"] == first.files["feeder_drawing.json"]
-
-
-def test_a_job_carries_the_script_and_results_never_replace_its_files(scattered, tmp_path):
-    plan = scenario(scattered, "grid.enforce_limits=false")
-    assert [path.name for path in files_at(scattered)] == ["Master.DSS", "Day.csv", "xy.txt"]
-    expected = run(plan)
-    expected.save(tmp_path / "out")
-    reuse = tmp_path / "reuse.dss"
-    reuse.write_text("redirect out/feeder.dss")
-    with pytest.raises(InputError, match=r"feeder\.dss"):
-        sweep(scenario(reuse), out=tmp_path / "out", force=True)
-    packer = Packer()
-    job = packer.job(plan, lambda each: {"peak_mw": run(each).summary["peak_mw"]})
-    shutil.rmtree(tmp_path / "own")
-    assert run_job(job, packer.files) == {"peak_mw": expected.summary["peak_mw"]}
 
 
 def test_runopp_is_refused(street):
