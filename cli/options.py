@@ -1,6 +1,7 @@
 """The options and the output that the commands share."""
 
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
@@ -83,7 +84,8 @@ def announce(results: "Results", out: Path, *, already_said: Sequence[str] = ())
     width = max((len(label) for label, _ in lines), default=0)
     typer.echo(page.title)
     for answer in page.answers:
-        typer.echo(f"  {answer.label}: {answer.verdict}. {answer.text}")
+        typer.echo(f"  {answer.label}: {answer.verdict}")
+        typer.echo(textwrap.indent(textwrap.fill(answer.text, 76, break_on_hyphens=False), "    "))
     for label, text in lines:
         typer.echo(f"  {label:<{width}}  {text}".rstrip())
     for note in summary.get("notes", ()):

@@ -105,6 +105,8 @@ def evaluate(
         typer.echo("\n".join(_table(found)))
     for note in found["notes"]:
         typer.echo(f"Note: {in_flags(note)}")
+    if (report := Path(policy, "report.html")).is_file():
+        typer.echo(f"Report: {report}")
 
 
 def _percent(over: dict[str, Any]) -> str:

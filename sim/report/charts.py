@@ -11,13 +11,16 @@ from .page import Chart
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#222222", "#999999")
 DASHES = ("solid", "dash", "dot", "dashdot")
 GREY = "#7A828C"
+HOUR_TITLE = "Time of day"  # an x axis of this title shows hours as a clock does
+HOURS = {"dtick": 6, "ticksuffix": ":00"}
 SPIKE = 5  # times the usual range of values
 
 
 def chart(traces: Sequence[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
     """Any traces, on titled axes. `xaxis` and `yaxis` in `layout` add to the axes' settings."""
     axis = {"gridcolor": "#E8EAED", "zerolinecolor": "#C8CCD2", "automargin": True}
-    axis |= {"exponentformat": "power", "minexponent": 6}
+    axis |= {"exponentformat": "none", "separatethousands": True}
+    x_axis = axis | (HOURS if x_title == HOUR_TITLE else {})
     return {
         "data": list(traces),
         "layout": {
@@ -27,8 +30,8 @@ def chart(traces: Sequence[dict[str, Any]], x_title: str, y_title: str, **layout
             "plot_bgcolor": "white",
             "colorway": PALETTE,
             "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-            "xaxis": axis | {"title": {"text": x_title}} | layout.pop("xaxis", {}),
-            "yaxis": axis | {"title": {"text": y_title}} | layout.pop("yaxis", {}),
+            "xaxis": x_axis | {"title": {"text": x_title}} | layout.pop("xaxis", {}),
+            "yaxis": axis | {"title": {"text": y_title, "standoff": 10}} | layout.pop("yaxis", {}),
         }
         | layout,
     }
@@ -108,6 +111,7 @@ def points(
 
 def marks(levels: Mapping[str, float] | None) -> dict[str, Any]:
     """The layout for labelled horizontal lines."""
+    levels = levels or {}
     shapes = [
         {
             "type": "line",
@@ -117,11 +121,14 @@ def marks(levels: Mapping[str, float] | None) -> dict[str, Any]:
             "y0": level,
             "y1": level,
             "line": {"color": GREY, "dash": "dash", "width": 1.5},
-            "label": {"text": name, "textposition": "start", "font": {"size": 11, "color": GREY}},
         }
-        for name, level in (levels or {}).items()
+        for level in levels.values()
     ]
-    return {"shapes": shapes}
+    # On a white ground, a label stays legible where data pass behind it.
+    style = {"font": {"size": 11}, "bgcolor": "rgba(255,255,255,0.85)", "showarrow": False}
+    place = {"xref": "paper", "x": 1, "xanchor": "right", "yanchor": "bottom"}
+    labels = [style | place | {"text": name, "y": level} for name, level in levels.items()]
+    return {"shapes": shapes, "annotations": labels}
 
 
 def spike_buttons(values: Any) -> dict[str, Any]:

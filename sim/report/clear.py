@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
+from ...grids.common.errors import counted
+from ...grids.common.figures import amount, shown
 from ...grids.common.steps import STEP_H
 from ..results.results import Results
 from .charts import lines
-from .page import Fact, Page, Section
+from .page import Answer, Fact, Page, Section
+from .wording import change, items, proven_gap
 
 PARTS = {
     "Energy": "dlmp_energy",
@@ -22,16 +23,33 @@ def page(results: Results) -> Page:
     headline = [
         Fact("Supply cost", summary["supply_cost"]),
         Fact("Of which vehicles add", summary["added_cost"]),
-        Fact("Unserved energy", summary["unserved_kwh"], "kWh"),
+        Fact("Energy withheld", summary["unserved_kwh"], "kWh"),
         Fact("Peak import", summary["peak_mw"], "MW"),
         Fact("At a limit", summary["hours_congested"], "h"),
-        Fact("Proven gap", 100 * summary["gap"], "%"),
+        proven_gap(summary["gap"]),
     ]
     if "run" in summary:
         headline[2:2] = [Fact("In the run they added", summary["run"]["added_cost"])]
-        headline[4:4] = [Fact("Unserved in the run", summary["run"]["unserved_kwh"], "kWh")]
+        headline[4:4] = [Fact("Withheld in the run", summary["run"]["unserved_kwh"], "kWh")]
     how = "in hindsight" if "run" in summary else "together"
-    return Page(f"{summary['sessions']:,} sessions, cleared {how}", headline, _sections(results))
+    title = f"{counted(summary['sessions'], 'session')}, cleared {how}"
+    return Page(title, headline, _sections(results), _answers(results))
+
+
+def _answers(results: Results) -> list[Answer]:
+    summary = results.summary
+    held_h, withheld_kwh = summary["hours_congested"], round(summary["unserved_kwh"], 3)
+    text = f"The feeder is at a limit for {shown(held_h)} h" if held_h else "No limit is reached"
+    text += f", and drivers go without {amount(withheld_kwh, 'kWh')}." if withheld_kwh else "."
+    verdict = f"Adds {shown(summary['added_cost'])} to the cost of supply"
+    found = [Answer("The cheapest charging that the feeder allows", verdict, text)]
+    if "run" in summary:
+        costs = summary["run"]["added_cost"], summary["added_cost"]
+        text = f"In the run, vehicles added {shown(costs[0])}. It did not know the future."
+        if more_kwh := max(round(summary["run"]["unserved_kwh"] - summary["unserved_kwh"], 3), 0):
+            text += f" It also served {amount(more_kwh, 'kWh')} less."
+        found.append(change("That cost, against the run", *costs, "", text))
+    return found
 
 
 def _sections(results: Results) -> Iterator[Section]:
@@ -52,13 +70,17 @@ def _sections(results: Results) -> Iterator[Section]:
 
     used = buses[buses["bus"].isin(results.sessions["bus"])] if summary["sessions"] else buses
     by_step = used.groupby("step")["dlmp"]
-    spread = {"LMP": system["lmp"], "Lowest DLMP": by_step.min(), "Highest DLMP": by_step.max()}
+    spread = {
+        "Wholesale": system["lmp"],
+        "Lowest DLMP": by_step.min(),
+        "Highest DLMP": by_step.max(),
+    }
     dearest = used[used["bus"] == used.groupby("bus")["dlmp"].mean().idxmax()]
     parts = {name: dearest[column] for name, column in PARTS.items()}
     yield Section(
         "prices",
         "Prices",
-        "The DLMPs at the vehicles' buses, and their four parts at the dearest, "
+        "The cost of one more MWh (DLMP) at the vehicles' buses, and its parts at the dearest, "
         f"{dearest['name'].iloc[0]}. At these prices no vehicle gains by leaving its schedule.",
         lines(time, spread, "Time", "Price (per MWh)", stepped=True),
         beside={"parts": lines(time, parts, "Time", "Part of the DLMP (per MWh)", stepped=True)},
@@ -75,11 +97,10 @@ def _sections(results: Results) -> Iterator[Section]:
         "Withheld by the limits (kWh)": "unserved_kwh",
         "Beyond what charger, stay and battery allow (kWh)": "unreachable_kwh",
         "Discharged (kWh)": "discharged_kwh",
-        "Import at the LMP": "supply_cost",
+        "Import at the wholesale price": "supply_cost",
         "Local generation": "generation_cost",
         "Battery wear": "wear_cost",
         "Paid by vehicles at the DLMPs": "ev_cost",
     }
-    books = pd.DataFrame({"Item": list(amounts), "Amount": [summary[k] for k in amounts.values()]})
-    text = "The gap bounds what any other schedule could save, as a share of the vehicles' bill."
-    yield Section("books", "Energy and money", text, table=books)
+    text = "The import is that of the whole feeder, with its other load and its losses."
+    yield Section("books", "Energy and money", text, table=items(summary, amounts))

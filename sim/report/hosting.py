@@ -1,14 +1,15 @@
 """The report of `gridlane hosting`: how many vehicles fit, and where does the feeder give?"""
 
+from ...grids.common.errors import counted
 from ..results.results import Results
 from .charts import points
-from .page import Fact, Page, Section
+from .page import Answer, Fact, Page, Section
 
 COLUMNS = {
     "vehicles": "Vehicles",
     "seed": "Seed",
     "passes": "Passes",
-    "unserved_percent": "Unserved (%)",
+    "unserved_percent": "Withheld (%)",
     "shed_mwh": "Shed (MWh)",
     "peak_mw": "Peak (MW)",
     "hours_congested": "At a limit (h)",
@@ -47,20 +48,35 @@ def page(results: Results) -> Page:
     unserved, congested = (
         points(
             {name: (each["vehicles"], each[column]) for name, each in groups.items()},
-            "Routine vehicles",
+            "Vehicles",
             COLUMNS[column],
             levels=levels,
         )
         for column, levels in (("unserved_percent", {"Allowed": 1.0}), ("hours_congested", {}))
     )
     text = (
-        "A fleet passes if at most 1% of its energy is unserved, no load is shed and no limit is "
-        f"broken, with each of {summary['seeds']} seeds. scenario.toml holds the largest that does."
+        "A fleet passes if at most 1% of its energy is withheld, no load is shed and no limit is "
+        "broken, with every seed. scenario.toml holds the largest that does."
         " The operator curtails charging at the limits, whatever the strategy."
     )
     table = trials[list(COLUMNS)].rename(columns=COLUMNS)
     tried = Section("unserved", "The fleets tried", text, unserved, table, {"congested": congested})
-    return Page(f"Hosting capacity under {summary['strategy']}", headline, [tried])
+    title = f"Hosting capacity under the strategy {summary['strategy']}"
+    return Page(title, headline, [tried], [_answer(results)])
+
+
+def _answer(results: Results) -> Answer:
+    summary = results.summary
+    vehicles, cause = summary["vehicles"], summary["limited_by"]
+    text = "They get 99% of their energy, if the operator holds charging back at the limits."
+    if summary.get("is_uncontrolled"):
+        vehicles, cause = summary["vehicles_uncurtailed"], summary["uncurtailed_limited_by"]
+        text = "They charge as they like, and break no limit."
+    if not vehicles:
+        text = "Even the smallest fleet fails."
+    text += f" What limits the fleet: {cause}. This rests on {counted(summary['seeds'], 'seed')}"
+    text += " for the vehicles' homes and trips, and may fall with more."
+    return Answer("The feeder can take", counted(vehicles, "vehicle"), text)
 
 
 def _time(hour: float | None) -> str | None:

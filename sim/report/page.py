@@ -4,7 +4,7 @@ import html
 import importlib
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Chart = dict[str, Any]  # a Plotly figure as plain data, which is far quicker to build
 MAX_ROWS = 300
+GOOD, NEUTRAL, BAD = "#009E73", "#8A929B", "#D55E00"  # the colours of answers
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,15 @@ class Answer:
     label: str
     verdict: str
     text: str
-    colour: str
+    colour: str = NEUTRAL
 
 
 @dataclass(frozen=True)
 class Section:
-    """`beside` holds more charts, by key. One slider moves all of a section that have frames."""
+    """`beside` holds more charts, by key. One slider moves all of a section that have frames.
+
+    `blank` names the charts that show nothing. The page leaves them out, and `figures` has them.
+    """
 
     key: str
     title: str
@@ -50,6 +54,7 @@ class Section:
     table: pd.DataFrame | None = None
     beside: Mapping[str, Chart] | None = None
     slider: str = "Time"
+    blank: Collection[str] = ()
 
     @property
     def charts(self) -> dict[str, Chart]:
@@ -59,9 +64,9 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`sections` is read once, so a generator spares their work where only the headline is used.
+    """It opens with its `answers`, and then the `headline`. A command prints those too.
 
-    A page with `answers` opens with them, and keeps its notes for the end.
+    `sections` is read once, so a generator spares their work where only the opening is used.
     """
 
     title: str

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...grids.common.errors import counted
+from ...grids.common.figures import amount, percent, shown
 from ..results.results import Results
-from .charts import lines
-from .page import Fact, Page, Section
-from .site_load import HOUR_TITLE, around_peak, mean_day, power_chart
+from .charts import HOUR_TITLE, lines
+from .page import Answer, Fact, Page, Section
+from .site_load import around_peak, mean_day, power_chart
+from .wording import change, items, proven_gap
 
 MAX_LEVELS = 10  # of priority; more are grouped
 
@@ -16,20 +19,35 @@ def page(results: Results) -> Page:
     summary = results.summary
     headline = [
         Fact("Energy served", summary["energy_kwh"], "kWh"),
-        Fact("Unserved energy", summary["unserved_kwh"], "kWh"),
+        Fact("Energy withheld", summary["unserved_kwh"], "kWh"),
         Fact("Peak", summary["peak_kw"], "kW"),
         Fact("Peak, charging on arrival", summary["asap"]["peak_kw"], "kW"),
         Fact("Cost", summary["cost"]),
         Fact("Cost, charging on arrival", summary["asap"]["cost"]),
-        Fact("Peak over mean (PAPR)", summary["papr"]),
+        Fact("Peak over mean load", summary["papr"]),
     ]
     if "gap" in summary:
-        headline.append(Fact("Proven gap", 100 * summary["gap"], "%"))
+        headline.append(proven_gap(summary["gap"]))
     if "sessions_held" in summary:
-        times = f"sessions, {summary['times_the_log_held']:.2f} times the log"
+        times = f"sessions, {percent(summary['times_the_log_held'], 3)} of the log"
         headline.append(Fact("The limit holds", summary["sessions_held"], times))
-    title = f"{summary['sessions']:,} sessions under {summary['strategy']}"
-    return Page(title, headline, _sections(results))
+    title = f"{counted(summary['sessions'], 'session')} under the strategy {summary['strategy']}"
+    return Page(title, headline, _sections(results), _answers(results))
+
+
+def _answers(results: Results) -> list[Answer]:
+    summary, usual = results.summary, results.summary["asap"]
+    peaks = usual["peak_kw"], summary["peak_kw"]
+    on_peak = f"The site peaks at {amount(peaks[1], 'kW')}, against {amount(peaks[0], 'kW')}."
+    costs = usual["objective"], summary["objective"]
+    wear = ", with battery wear" if summary["wear_cost"] else ""
+    on_cost = f"Charging costs {shown(costs[1])}, against {shown(costs[0])}{wear}."
+    if withheld_kwh := round(summary["unserved_kwh"], 3):
+        on_cost += f" But drivers go without {amount(withheld_kwh, 'kWh')}, which lowers the cost."
+    return [
+        change("Peak, against charging on arrival", *peaks, "kW", on_peak),
+        change("Cost, against charging on arrival", *costs, "", on_cost),
+    ]
 
 
 def _sections(results: Results) -> Iterator[Section]:
@@ -61,9 +79,8 @@ def _sections(results: Results) -> Iterator[Section]:
         "Demand charge": "demand_cost",
         "Battery wear": "wear_cost",
     }
-    books = pd.DataFrame({"Item": list(amounts), "Amount": [summary[k] for k in amounts.values()]})
     text = "The cost of the base load's energy is left out, but its power counts toward the peak."
-    yield Section("books", "Energy and money", text, table=books)
+    yield Section("books", "Energy and money", text, table=items(summary, amounts))
     yield _by_priority(results.sessions)
 
 
@@ -76,12 +93,11 @@ def _by_priority(sessions: pd.DataFrame) -> Section:
         {
             "Sessions": groups.size(),
             "Relative duration": groups["relative_duration"].mean(),
-            "Unserved (kWh)": groups["unserved_kwh"].sum(),
-            "Mean SOC shortfall (%)": 100 * groups["soc_shortfall"].mean(),
+            "Withheld (kWh)": groups["unserved_kwh"].sum(),
+            "Mean shortfall (% of battery)": 100 * groups["soc_shortfall"].mean(),
             "Mean range lost (km)": groups["lost_range_km"].mean(),
         }
     )
     text = "Relative duration is the time until a vehicle is charged, over the least possible."
-    return Section(
-        "drivers", "The drivers", text, table=table.rename_axis("Priority").reset_index()
-    )
+    table = table.dropna(axis=1, how="all").rename_axis("Priority").reset_index()
+    return Section("drivers", "The drivers", text, table=table)

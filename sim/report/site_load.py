@@ -4,11 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from .charts import lines
+from .charts import HOUR_TITLE, lines
 from .page import Chart
 
 PEAK_WINDOW = pd.Timedelta(days=3)
-HOUR_TITLE = "Hour of the day"
 
 
 def around_peak(load: pd.DataFrame, power_kw: pd.Series) -> pd.DataFrame:

@@ -1,14 +1,18 @@
 """The report of `gridlane tariff capacity`: which hours lower the peak, and who pays for it?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
+from ...grids.common.errors import counted
+from ...grids.common.figures import amount, shown
 from ..results.results import Results
 from . import tariff_feeder
 from .charts import points
-from .page import Chart, Fact, Page, Section
+from .page import NEUTRAL, Answer, Chart, Fact, Page, Section
 from .site_load import around_peak, before_and_after, power_chart, tariff_chart
+from .wording import NOTICEABLE, change
 
 TIES_COLUMNS = {
     "case": "Station",
@@ -34,8 +38,32 @@ def page(results: Results) -> Page:
     headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE if key in summary]
     if on_feeder := tariff_feeder.headline(results):
         headline = on_feeder + headline[2:]  # the trials' peaks, in place of the model's
-    title = f"Time-of-use hours for {summary['sessions']:,} sessions"
-    return Page(title, headline, _sections(results))
+    title = f"Time-of-use hours for {counted(summary['sessions'], 'session')}"
+    found = tariff_feeder.answers(results) or [_peak(results), _bill(results)]
+    return Page(title, headline, _sections(results), found)
+
+
+def _peak(results: Results) -> Answer:
+    summary = results.summary
+    old_kw, new_kw = summary["peak_kw_before"], summary["peak_kw"]
+    text = f"From {amount(old_kw, 'kW')} to {amount(new_kw, 'kW')}."
+    found = change("The peak, with the designed hours", old_kw, new_kw, "kW", text)
+    early_kw = results.ties["peak_earliest_kw"].iloc[-1]
+    if "base_kw" in results.load or early_kw <= new_kw * (1 + NOTICEABLE):
+        return found
+    text += (
+        " That needs an operator who spreads charging evenly over hours of equal price. If all "
+        f"charge as early as they can, the peak is {amount(early_kw, 'kW')}."
+    )
+    return replace(found, verdict=f"{found.verdict}, with control", text=text, colour=NEUTRAL)
+
+
+def _bill(results: Results) -> Answer:
+    old, new = -results.summary["profit_before"], -results.summary["profit"]
+    text = f"Purchases and wear, less sales, go from {shown(old)} to {shown(new)}."
+    if min(old, new) < 0:
+        text += " Below 0, the site earns more by feeding back than it pays."
+    return change("The site's net energy bill", old, new, "", text)
 
 
 def _sections(results: Results) -> Iterator[Section]:

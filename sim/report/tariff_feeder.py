@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...grids.common.figures import amount, shown
 from ..results.results import Results
 from .charts import lines
-from .page import Fact, Section
+from .page import Answer, Fact, Section
 from .site_load import PEAK_WINDOW
+from .wording import change
 
 CASES = {"run": "The run itself", "before": "Old tariff", "designed": "Designed tariff"}
 FIGURES = {
@@ -24,7 +26,7 @@ FIGURES = {
     "shed_mwh": "General load shed (MWh)",
     "ev_energy_mwh": "Drawn by vehicles (MWh)",
     "ev_cost": "Paid by drivers",
-    "supply_cost": "Import at the LMP",
+    "supply_cost": "Import at the wholesale price",
 }
 
 
@@ -35,6 +37,23 @@ def headline(results: Results) -> list[Fact]:
     return [
         Fact(f"Feeder's peak: {CASES[row.case].lower()}", row.peak_mw, "MW")
         for row in results.feeder.itertuples()
+    ]
+
+
+def answers(results: Results) -> list[Answer]:
+    """The peak and the bill in the trials. Nothing, if the tariff was not tried back."""
+    if "feeder" not in results.tables:
+        return []
+    cases = results.feeder.set_index("case")
+    old_mw, new_mw = cases["peak_mw"][["before", "designed"]]
+    old, new = cases["ev_cost"][["before", "designed"]]
+    on_peak = (
+        f"From {amount(old_mw, 'MW')} to {amount(new_mw, 'MW')}, when the run is made again with "
+        "each tariff. That is one seed: a small change may be chance."
+    )
+    return [
+        change("The feeder's peak", old_mw, new_mw, "MW", on_peak),
+        change("The drivers' bill", old, new, "", f"From {shown(old)} to {shown(new)}."),
     ]
 
 

@@ -8,11 +8,10 @@ import pandas as pd
 from ..results.contents import EVALUATION
 from ..results.results import Results
 from .charts import lines
-from .page import Answer, Fact, Page, Section
+from .page import BAD, GOOD, Answer, Fact, Page, Section
 
 TAIL = 0.1  # the share of the curve that stands for its start, and for its end
 AGAINST = {"over_best_rule": "the best simple rule", "over_optimum": "the optimum"}
-BETTER, UNCLEAR, WORSE = "#009E73", "#8A929B", "#D55E00"
 
 
 def page(results: Results) -> Page:
@@ -28,17 +27,17 @@ def page(results: Results) -> Page:
         "curve",
         "Learning curve",
         "The mean cost of the training episodes. They include exploration, so the policy itself "
-        "usually does better: gridlane evaluate puts that at the top of this page."
+        "usually does better. gridlane evaluate measures that, at the top of this page."
         if len(curve)
         else "No episode had ended when training stopped, or the model was trained elsewhere.",
-        lines(curve["steps"], {"Training": curve["mean_cost"]}, "Steps", "Cost (money per episode)")
+        lines(curve["steps"], {"Training": curve["mean_cost"]}, "Steps", "Cost (per episode)")
         if len(curve)
         else None,
     )
     made_by = [("command", command) for command in summary["commands"]]
-    table = pd.DataFrame([*made_by, *summary["versions"].items()], columns=["what", "value"])
+    table = pd.DataFrame([*made_by, *summary["versions"].items()], columns=["What", "Value"])
     making = Section("made_by", "How it was made", "The scenario is in scenario.toml.", table=table)
-    title = f"Training: {summary['algo']} on {summary['env']}"
+    title = f"A policy for {summary['env']}, trained by {summary['algo']}"
     if EVALUATION not in results.files:
         return Page(title, headline, [learning, making])
     found = json.loads(results.files[EVALUATION])
@@ -51,22 +50,30 @@ def page(results: Results) -> Page:
     ]
     costs = pd.DataFrame([case["mean_cost"] for case in cases.values()])
     if "scenarios" in found:
-        costs.insert(0, "scenario", list(cases))
-    text = " ".join(["Mean cost of an episode, at equal energy.", *found["notes"]])
+        costs.insert(0, "Scenario", list(cases))
+    text = " ".join(
+        [
+            "The mean cost of an episode, which is one trip or one day, at equal energy.",
+            *found["notes"],
+        ]
+    )
     evaluation = Section("evaluation", "On unseen episodes", text, table=costs)
     return Page(title, headline, [evaluation, learning, making], answers)
 
 
 def _answer(label: str, over: dict[str, Any], episodes: int) -> Answer:
     """How the policy's cost stands to one baseline's."""
-    where = f"{over['baseline']}, over {episodes:,} unseen episodes"
+    where = f"the policy {over['baseline']}, over {episodes:,} unseen episodes"
     if over["percent"] is None:
-        return Answer(label, f"Costs {over['extra_cost']:+,.2f}", f"Beside {where}.", UNCLEAR)
+        return Answer(label, f"Costs {over['extra_cost']:+,.2f}", f"Beside {where}.")
     low, high = over["percent_interval"]
-    text = f"{over['percent']:+,.1f}% ± {(high - low) / 2:,.1f} beside {where}."
+    text = (
+        f"Its cost differs by {over['percent']:+,.1f}% ± {(high - low) / 2:,.1f} from that of "
+        f"{where}. The margin is a 95% interval."
+    )
     if low <= 0 <= high:
-        return Answer(label, "No clear difference", text, UNCLEAR)
-    word, colour = ("less", BETTER) if high < 0 else ("more", WORSE)
+        return Answer(label, "No clear difference", text)
+    word, colour = ("less", GOOD) if high < 0 else ("more", BAD)
     return Answer(label, f"Costs {abs(over['percent']):,.1f}% {word}", text, colour)
 
 

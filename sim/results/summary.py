@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...grids.common.errors import counted
-from ...grids.common.figures import shown
+from ...grids.common.figures import amount
 from ...grids.common.steps import STEP_H
 from ..scenario.file import scenario_toml
 from ..scenario.world import World
@@ -166,12 +166,14 @@ def _warnings(figures: dict[str, Any], system: pd.DataFrame, roadside_charges: i
             )
     for name, what in (("shed", "general load"), ("spilled", "fixed generation")):
         if steps := system["step"][system[f"{name}_mw"] > 1e-6].tolist():
-            amount_mwh = figures[f"{name}_mwh"]
-            warnings.append(f"{shown(amount_mwh)} MWh of {what} was {name}, at {_named(steps)}.")
+            energy = amount(figures[f"{name}_mwh"], "MWh")
+            warnings.append(f"{energy} of {what} was {name}, at {_named(steps)}.")
     if figures["wait_h"] > LONG_WAIT_H:
         warnings.append(f"A stop for a fast charge waits {figures['wait_h']:.1f} h on average.")
     if figures["unserved_mwh"] > 1e-6:
-        warnings.append(f"{shown(figures['unserved_mwh'])} MWh that vehicles wanted was withheld.")
+        warnings.append(
+            f"{amount(figures['unserved_mwh'], 'MWh')} that vehicles wanted was withheld."
+        )
     if figures["hours_over_limit"]:
         first = system[system["violations"] != ""].iloc[0]
         warnings.append(

@@ -22,15 +22,15 @@ METRICS = {
     "losses_mwh": ("Losses", "MWh"),
     "min_voltage_pu": ("Lowest voltage", "pu"),
     "hours_over_limit": ("Time over a limit", "h"),
-    "ev_cost": ("Cost of charging", ""),
+    "ev_cost": ("Paid by drivers", ""),
     "net_cost": ("Cost, with stored energy valued", ""),
-    "settled_cost": ("Cost of two settlements", ""),
+    "settled_cost": ("Paid by aggregators", ""),
     "supply_cost": ("Cost of all import", ""),
     "imbalance_mwh": ("Imbalance", "MWh"),
     "congestion_rent": ("Congestion rent", ""),
     "ev_energy_mwh": ("Energy charged", "MWh"),
     "stored_change_mwh": ("Change in stored energy", "MWh"),
-    "unserved_mwh": ("Unserved energy", "MWh"),
+    "unserved_mwh": ("Energy withheld", "MWh"),
     "wait_h": ("Mean wait for a fast charger", "h"),
 }
 
@@ -69,7 +69,7 @@ def compare(*folders: str | Path) -> Results:
     twins = {case.settings: case for case in groups[0]}
     pairs = [(cases[0], case) for case in groups[0][1:]]
     pairs += [(twins.get(case.settings, cases[0]), case) for case in cases[len(groups[0]) :]]
-    differences = pd.DataFrame([row for pair in pairs for row in _differences(*pair)])
+    differences = pd.DataFrame([row for pair in pairs for row in paired_differences(*pair)])
 
     warnings = [
         f"{name}: {results.summary['failed']} runs failed, and are left out."
@@ -146,7 +146,8 @@ def means(cases: Sequence[Case]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _differences(baseline: Case, case: Case) -> Iterator[dict[str, Any]]:
+def paired_differences(baseline: Case, case: Case) -> Iterator[dict[str, Any]]:
+    """A row for each metric. Cases that share no seed are compared unpaired."""
     for metric in METRICS:
         ours, theirs = case.runs[metric], baseline.runs[metric]
         paired = (ours - theirs).dropna()

@@ -5,9 +5,10 @@ import logging
 import pandas as pd
 import pytest
 
-from gridlane.grids.common.figures import shown
+from gridlane.grids.common.figures import amount, shown, with_margin
 from gridlane.sim import Results, run
 from gridlane.sim.report.page import page_of
+from gridlane.sim.report.wording import change
 
 
 @pytest.mark.parametrize(
@@ -20,10 +21,44 @@ from gridlane.sim.report.page import page_of
         (-3e-12, "0"),
         (7, "7"),
         (pd.NA, "–"),
+        (float("nan"), "–"),
+        (True, "yes"),
     ],
 )
 def test_a_figure_has_sensible_digits_and_no_exponent(value, text):
     assert shown(value) == text
+
+
+@pytest.mark.parametrize(
+    ("mean", "margin", "text"),
+    [
+        (133.1, 13.02, "133 ± 13"),
+        (17.3378, 0.003808, "17.3378 ± 0.0038"),
+        (-0.0001, 0.0996, "0.00 ± 0.10"),
+        (36389.4, 1300.2, "36,389 ± 1,300"),
+        (2.5, 1e-12, "2.5"),
+        (2.5, float("nan"), "2.5"),
+    ],
+)
+def test_a_mean_has_no_more_digits_than_its_margin(mean, margin, text):
+    assert with_margin(mean, margin).replace("\xa0", " ") == text
+
+
+def test_a_small_amount_takes_the_smaller_unit():
+    assert [amount(x, "MWh") for x in (0.07815, 0, 1.5)] == ["78.15 kWh", "0 MWh", "1.5 MWh"]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "verdict"),
+    [
+        (40, 30, "25% lower"),
+        (40, 40.001, "No change"),
+        (-90, -10, "80 higher"),
+        (0, 0, "No change"),
+    ],
+)
+def test_only_a_figure_above_zero_changes_by_a_percentage(before, after, verdict):
+    assert change("Bill", before, after, "", "").verdict == verdict
 
 
 def test_a_runs_title_names_its_strategy_tariff_and_preset(pencil):
@@ -35,16 +70,22 @@ def test_a_runs_title_names_its_strategy_tariff_and_preset(pencil):
 
 def test_a_comparison_names_its_cases_and_headlines_no_chance_difference():
     rows = pd.DataFrame(
-        {"case": "managed", "metric": ["ev_cost", "peak_mw"], "mean": [-54.847, -2.0]}
+        {
+            "case": "managed",
+            "baseline": "asap",
+            "metric": ["net_cost", "peak_mw"],
+            "mean": [-54.847, -2.0],
+        }
     )
     rows = rows.assign(low=rows["mean"] - [397, 0.5], high=rows["mean"] + [397, 0.5])
     tables = {"cases": rows, "differences": rows.rename(columns={"mean": "difference"})}
     results = Results("compare", {"cases": 2, "baseline": "asap"}, tables, seed=0)
     assert [(fact.value, fact.unit) for fact in page_of(results).headline] == [
-        ("no clear change", "(−54.85 ± 397)"),
-        ("−2", "± 0.5 MW"),
+        ("no clear change", "(−55 ± 397)"),
+        ("−2.00", "± 0.50 MW"),
     ]
-    assert results.figures()["differences_ev_cost"].layout.annotations[0].text == "managed"
+    assert [answer.verdict for answer in page_of(results).answers] == ["Lowers the peak"]
+    assert results.figures()["differences_net_cost"].layout.annotations[0].text == "managed"
 
 
 def test_a_run_logs_each_tenth_of_its_steps(pencil, caplog):

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridlane.grids.common.figures import shown
 from gridlane.sim.report.page import page_of, report_html
 from gridlane.sim.report.run.layout import lay_out, tree_positions
 from gridlane.sim.results.results import Results, load_results
@@ -42,7 +41,9 @@ def made_up_run(rng, *, date="2022-07-18", days=1, vehicles=6, sample=6, size=5)
         rows = pd.DataFrame({"step": range(len(times))}).merge(pd.DataFrame(labels), how="cross")
         return rows.assign(**{name: 30 + rng.random(len(rows)) for name in values.split()})
 
-    system = table("load_mw ev_mw import_mw max_loading_percent", binding=[MARKUP], violations="")
+    system = table(
+        "lmp load_mw ev_mw import_mw max_loading_percent", binding=[MARKUP], violations=""
+    )
     system.loc[times.searchsorted(midnights[-2]) + 40, "import_mw"] = 99.0
     stations = table(STATION_VALUES, station=["CS1", MARKUP], bus=[1, 2], plugged=2)
     fleet = table("power_kw driven_km", vehicle=range(sample), kind="routine", soc=0.5)
@@ -174,12 +175,28 @@ def test_the_layout_follows_coordinates_or_else_live_branches_and_switches():
     assert tree.xy[:, 1].tolist() == [0, -1, -2, -3]
 
 
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [(1234567.8, "1,234,568"), (0.96234, "0.9623"), (-1e-12, "0"), (np.nan, "–"), (True, "yes")],
-)
-def test_values_as_people_read_them(value, text):
-    assert shown(value) == text
+def test_the_answers_give_the_rise_of_the_peak_the_limits_and_the_dearest_bus(rng):
+    results = made_up_run(rng)
+    system, buses = results.system, results.buses
+    system[["lmp", "load_mw", "ev_mw", "binding"]] = 30.0, 10.0, 0.0, ""
+    system.loc[8, "ev_mw"] = 0.5
+    buses.loc[5 * 9 + 2, ["dlmp", "dlmp_voltage"]] = 530.0, 500.0
+    load, limits, prices = page_of(results).answers
+    assert (load.verdict, limits.verdict) == ("5% higher", "Vehicles break no limit")
+    assert "500 kW, at 02:00" in load.text
+    assert prices.verdict == "Up to 500 per MWh above wholesale"
+    assert all(part in prices.text for part in ("At 02:15", f"{MARKUP}2", "limit on voltage"))
+    system.loc[:2, "violations"] = "line 1"
+    assert page_of(results).answers[1].verdict == "Past a limit for 0.75 h"
+
+
+def test_with_stations_off_the_feeder_the_prices_are_those_of_its_buses(rng):
+    results = made_up_run(rng)
+    results.stations["bus"] = pd.NA
+    results.buses.loc[results.buses["bus"] == 4, ["dlmp", "dlmp_loss"]] = 50.0, 20.0
+    drawn = charts(results)
+    assert drawn["dlmp"]["data"][0]["y"] == [50.0] * 96
+    assert drawn["dlmp_parts"]["data"][1]["y"] == [20.0] * 96
 
 
 def test_in_a_browser_at_the_width_of_a_phone(rng, tmp_path):
@@ -215,5 +232,6 @@ def test_in_a_browser_at_the_width_of_a_phone(rng, tmp_path):
         assert page.inner_text(".warnings li") == MARKUP
         assert page.locator("main img, main a").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert page.locator("#stations .cards").evaluate("box => box.scrollWidth") <= 390
     assert not errors
     assert requests == [address]

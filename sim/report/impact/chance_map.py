@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ....grids.common.arrays import Floats, Ints
+from ....grids.common.figures import percent
 from ...results.results import Results
 from ..charts import PALETTE, chart
 from ..page import Chart
 from ..run.day import hidden_axis, segments
 from ..run.layout import are_spread, tree_positions
-from .words import NAMES, percent
+from .words import NAMES
 
 NEAR_PERCENT = 80
 BANDS = (  # name, colour, width of a line

@@ -7,12 +7,13 @@ from typing import Any
 import pandas as pd
 
 from ....grids.common.errors import counted
+from ....grids.common.figures import percent
 from ...results.results import Results
-from ..charts import GREY, chart, marks
+from ..charts import GREY, HOUR_TITLE, chart, marks
 from ..page import Chart, Fact, Page, Section
 from .chance_map import ChanceMap
 from .tables import asset_section, cost_section
-from .words import COLOURS, KINDS, NAMES, answer, finished, percent
+from .words import COLOURS, KINDS, NAMES, answer, finished
 
 ADOPTION, PER_HOUSEHOLD = "Adoption", "(100% is one EV a household)"
 DAYS_A_YEAR = 365
@@ -25,11 +26,12 @@ HARMS = {
 def page(results: Results) -> Page:
     summary, kinds = results.summary, results.feeder_assets["kind"].map(KINDS)
     lines = counted(int((kinds == "line").sum()), "line")
+    days = counted(summary["days"], "day")
     headline = [
         Fact("Households", summary["households"]),
-        Fact("Transformers", int((kinds == "transformer").sum()), f"and {lines}"),
+        Fact("Assets", counted(int((kinds == "transformer").sum()), "transformer"), f"and {lines}"),
         Fact("Adoption tried", ", ".join(map(percent, summary["adoption"])), PER_HOUSEHOLD),
-        Fact("Placements", summary["placements"], f"of {counted(summary['days'], 'day')} each"),
+        Fact("Placements", summary["placements"], f"random draws of who has an EV, {days} each"),
         Fact("Safe means", percent(summary["safe_share"]), "of the placements pass on those days"),
     ]
     answers = [answer(results, control) for control in summary["safe_adoption"]]
@@ -103,8 +105,6 @@ def _against_adoption(
         "height": 320,
     }
     layout |= marks(levels)
-    for shape in layout["shapes"]:  # lines start near the level with no vehicle
-        shape["label"] |= {"textposition": "end", "font": {"size": 12, "color": "#535B65"}}
     return chart([*bands, *means], ADOPTION, title, **layout)
 
 
@@ -155,6 +155,5 @@ def _worst_day(results: Results) -> Chart:
     for dash, (day, trace) in zip(("dot", "dash", "dashdot"), bases.values(), strict=False):
         name = "No vehicle" if len(bases) == 1 else f"No vehicle, {day}"
         traces.append(trace | {"name": name, "line": {"color": GREY, "dash": dash, "shape": "hv"}})
-    x_axis = {"dtick": 6, "ticksuffix": ":00", "range": [0, 24]}
-    y_axis = {"rangemode": "tozero"}
-    return chart(traces, "Time of day", f"Load ({unit})", xaxis=x_axis, yaxis=y_axis)
+    x_axis, y_axis = {"range": [0, 24]}, {"rangemode": "tozero"}
+    return chart(traces, HOUR_TITLE, f"Load ({unit})", xaxis=x_axis, yaxis=y_axis)

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ....grids.common.errors import counted
+from ....grids.common.figures import percent, rounded, shown
 from ...results.results import Results
 from ..page import Section
-from .words import NAMES, finished, percent, rounded
+from .words import NAMES, finished
 
 SHOWN_FAILING, SHOWN_SOUND = 12, 5
 
@@ -64,7 +65,7 @@ def cost_section(results: Results) -> Section:
     counts = groups["passes"].agg(["sum", "size"]).to_numpy()
     table = pd.DataFrame(
         {
-            "Control": mean["control"].map(NAMES).mask(mean["control"].duplicated(), ""),
+            "Control": mean["control"].map(NAMES),
             "Adoption": mean["adoption"].map(percent),
             "Failing": [f"{size - passing} of {size}" for passing, size in counts],
             "Upgrades": mean["upgrade_cost"].map(lambda cost: rounded(cost, 2)),
@@ -78,7 +79,7 @@ def cost_section(results: Results) -> Section:
     if summary["base_life_lost_h"]:
         text += (
             f" Life lost is that of all the transformers in {counted(summary['days'], 'day')}: "
-            f"with no vehicle it is {rounded(summary['base_life_lost_h']):,g} h."
+            f"with no vehicle it is {shown(rounded(summary['base_life_lost_h']))} h."
         )
     else:
         del table["Life lost (h)"]

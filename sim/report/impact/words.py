@@ -3,21 +3,15 @@
 import pandas as pd
 
 from ....grids.common.errors import counted
+from ....grids.common.figures import percent, rounded, shown
 from ...results.results import Results
 from ..charts import PALETTE
 from ..page import Answer
 
 NAMES = {"uncontrolled": "Uncontrolled", "tou": "Time of use", "managed": "Managed"}
 COLOURS = {"uncontrolled": PALETTE[5], "tou": PALETTE[0], "managed": PALETTE[2]}
+ENOUGH_PLACEMENTS = 10  # fewer cannot show that nine in ten pass
 KINDS = {"transformer": "transformer", "lv_line": "line", "mv_line": "line", "other": "branch"}
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.4g}%"
-
-
-def rounded(value: float, figures: int = 3) -> float:
-    return float(f"{value:.{figures}g}")
 
 
 def finished(results: Results) -> pd.DataFrame:
@@ -42,7 +36,10 @@ def answer(results: Results, control: str) -> Answer:
         verdict = f"Safe up to {percent(safe)}" if safe else f"Not safe at {percent(first)}"
         verdict += " adoption"
         text = _first_failure(results, cases[cases["adoption"] == first]) + _toll(top, first)
-    return Answer(label, verdict, text + _saving(results, top), COLOURS[control])
+    text += _saving(results, top)
+    if safe and summary["placements"] < ENOUGH_PLACEMENTS:
+        text += f" With only {counted(summary['placements'], 'placement')}, this is rough."
+    return Answer(label, verdict, text, COLOURS[control])
 
 
 def _margin(results: Results, top: pd.DataFrame) -> str:
@@ -51,9 +48,8 @@ def _margin(results: Results, top: pd.DataFrame) -> str:
     if len(assets):
         fullest, loading = _likeliest(assets, "max_loading_percent"), top["max_loading_percent"]
         at_worst = f"{fullest} reaches {loading.max():.0f}% of its rating, and "
-    return (
-        f"{start}. At worst {at_worst}the lowest voltage is {top['min_voltage_pu'].min():.3f} pu."
-    )
+    lowest = percent(top["min_voltage_pu"].min(), 3)
+    return f"{start}. At worst {at_worst}the voltage falls to {lowest} of nominal."
 
 
 def _failing(cases: pd.DataFrame) -> str:
@@ -131,13 +127,13 @@ def _saving(results: Results, top: pd.DataFrame) -> str:
     return f" Upgrades cost about {_estimate(-saved)} more than with no control."
 
 
-def _estimate(amount: float) -> str:
+def _estimate(cost: float) -> str:
     """To two figures, which is all that assumed costs can bear."""
-    return f"{rounded(amount, 2):,.0f}"
+    return shown(rounded(cost, 2))
 
 
 def _about(mean: float, noun: str) -> str:
-    return counted(round(mean), noun) if mean >= 10 or mean % 1 == 0 else f"{mean:.2g} {noun}s"
+    return counted(round(mean), noun) if mean >= 1 else f"less than one {noun}"
 
 
 def _unserved(cases: pd.DataFrame) -> pd.Series:

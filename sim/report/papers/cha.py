@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from ...results.results import Results
-from ..charts import bars, lines
+from ..charts import HOUR_TITLE, bars, lines
 from ..page import Section
-from ..site_load import HOUR_TITLE
 
 
 def sections(results: Results) -> Iterator[Section]:

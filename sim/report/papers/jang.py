@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from ...papers.jang import CONTRACT_KW, TIGHT_KW
 from ...results.results import Results
-from ..charts import lines
+from ..charts import HOUR_TITLE, lines
 from ..page import Section
-from ..site_load import HOUR_TITLE, power_chart
+from ..site_load import power_chart
 
 
 def sections(results: Results) -> Iterator[Section]:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from ...results.results import Results
 from .. import tariff_dynamic
-from ..charts import lines
+from ..charts import HOUR_TITLE, lines
 from ..page import Section
-from ..site_load import HOUR_TITLE, power_chart
+from ..site_load import power_chart
 
 CHANGES = {
     "EV peak": "ev_peak_percent",

@@ -26,10 +26,10 @@ def settlement(results: Results) -> Section:
     above_lmp = first["dlmp_energy"] - results.system["lmp"].to_numpy()[first["step"]]
     source = "losses and the slope of the price" if (above_lmp.abs() > 1e-3).any() else "losses"
     text = (
-        "An aggregator buys its plan at day-ahead DLMPs, and settles the difference at real-time "
-        f"ones. That cost {shown(summary['settled_cost'])} in all, against "
+        "An aggregator buys its plan at day-ahead DLMPs. At real-time ones it buys what it lacks, "
+        f"and sells what is left. That cost {shown(summary['settled_cost'])} in all, against "
         f"{shown(rows['real_time_cost'].sum())} at real-time DLMPs alone. The feeder's operator is "
-        f"left with a congestion rent of {shown(round(summary['congestion_rent'], 2))}, and "
+        f"left with {shown(round(summary['congestion_rent'], 2))} from congestion, and "
         f"{shown(summary['loss_surplus'])} from {source}."
     )
     return Section("settlement", "Settlement", text, table=table.reset_index(names="Aggregator"))
@@ -43,6 +43,7 @@ def customers(results: Results) -> Section:
     )
     if len(held):
         text += f" Charging was held back at {len(held):,}. These are the worst affected."
+        text += " What is held back and never made up counts as withheld."
         rows = held.sort_values(["unserved_kwh", "curtailed_kwh"], ascending=False)
     else:
         text += " None was held back. These have the lowest voltage."
@@ -52,8 +53,8 @@ def customers(results: Results) -> Section:
         "bus": "Bus",
         "vehicles": "Vehicles",
         "energy_kwh": "Charged (kWh)",
-        "curtailed_kwh": "Curtailed (kWh)",
-        "unserved_kwh": "Unserved (kWh)",
+        "curtailed_kwh": "Held back (kWh)",
+        "unserved_kwh": "Withheld (kWh)",
         "min_voltage_pu": "Lowest voltage (pu)",
     }
     rows = rows.head(LISTED_CUSTOMERS).astype({"customer": str, "bus": str})

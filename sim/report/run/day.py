@@ -1,6 +1,7 @@
 """The one day of a run that its report shows in detail."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,19 @@ class Day:
         shown = number[system["import_mw"].fillna(-np.inf).argmax()]
         self.note = f" This is day {shown + 1}, which has the feeder's peak." if number[-1] else ""
         self.system = system[number == shown].reset_index(drop=True)
-        start, end = int(self.system["step"].min()), int(self.system["step"].max()) + 1
-        self.buses = results.between("buses", start, end)
-        self.branches = results.between("branches", start, end)
-        self.stations = results.between("stations", start, end)
-        self.vehicles = results.between("vehicles", start, end)
+        self._results = results
+        self._steps = int(self.system["step"].min()), int(self.system["step"].max()) + 1
+        self.buses = results.between("buses", *self._steps)
+        self.stations = results.between("stations", *self._steps)
         self.station_list = self.first_step(self.stations)
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        return self._results.between("branches", *self._steps)
+
+    @cached_property
+    def vehicles(self) -> pd.DataFrame:
+        return self._results.between("vehicles", *self._steps)
 
     def first_step(self, table: pd.DataFrame) -> pd.DataFrame:
         """One row for each element of a table, since each step lists them all in one order."""

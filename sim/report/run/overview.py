@@ -5,20 +5,21 @@ from collections.abc import Iterator
 from pathlib import PurePath
 
 from ....grids.common.errors import counted
+from ....grids.common.figures import scaled
 from ...results.results import Results
 from ..page import Fact, Page, Section
-from . import series
+from . import answers, series
 from .accounts import customers, settlement
 from .day import Day
 from .feeder import MAX_MARKS, feeder_diagram
-from .roads import road_maps
+from .roads import NETWORKS, road_maps
 
 HEADLINE = (
     ("Energy charged", "ev_energy_mwh", "MWh"),
-    ("Unserved energy", "unserved_mwh", "MWh"),
-    ("Charging cost", "ev_cost", ""),
-    ("Cost of two settlements", "settled_cost", ""),
-    ("Feeder peak", "peak_mw", "MW"),
+    ("Energy withheld", "unserved_mwh", "MWh"),
+    ("Paid by drivers", "ev_cost", ""),
+    ("Paid by aggregators", "settled_cost", ""),
+    ("Peak, with losses", "peak_mw", "MW"),
     ("Charging peak", "ev_peak_mw", "MW"),
     ("Losses", "losses_mwh", "MWh"),
     ("Lowest voltage", "min_voltage_pu", "pu"),
@@ -31,10 +32,14 @@ def page(results: Results) -> Page:
     vehicles, days = summary["vehicles"], summary["days"]
     title = f"{counted(vehicles, 'vehicle')} over {counted(days, 'day')}"
     title += _setting(results.files.get("scenario.toml", ""))
-    headline = [Fact(label, summary[key], unit) for label, key, unit in HEADLINE if key in summary]
+    headline = [
+        Fact(label, *scaled(summary[key], unit)) for label, key, unit in HEADLINE if key in summary
+    ]
     if not summary["max_loading_percent"]:  # no branch has a rating
         headline.pop()
-    return Page(title, headline, _sections(results))
+    day = Day(results)
+    found = [answers.load(results.system), answers.limits(results), answers.prices(day)]
+    return Page(title, headline, _sections(results, day), found)
 
 
 def _setting(scenario_toml: str) -> str:
@@ -51,11 +56,10 @@ def _setting(scenario_toml: str) -> str:
     return f": strategy {strategies}, {pays}, {scenario.get('preset', 'paper')} preset"
 
 
-def _sections(results: Results) -> Iterator[Section]:
-    day = Day(results)
+def _sections(results: Results, day: Day) -> Iterator[Section]:
     yield _networks(results, day)
     yield series.load(results.system)
-    yield series.prices(day)
+    yield series.prices(day, at_customers="customers" in results.tables)
     yield series.limits(results.system, results.summary["voltage_limits_pu"])
     yield series.plan(day)
     yield series.stations(day)
@@ -78,4 +82,6 @@ def _networks(results: Results, day: Day) -> Section:
     if max(len(day.buses), len(day.branches)) > MAX_MARKS * len(day.system):
         text += f" At most {MAX_MARKS} buses are marked, and as many of the fullest branches."
     charts = road_maps(results, day) | {"feeder": feeder_diagram(results, day)}
-    return Section("networks", "Roads and feeder", text, beside=charts)
+    kinds = set(day.first_step(day.vehicles)["kind"])
+    unused = [name for name, (_, own) in NETWORKS.items() if kinds and kinds.isdisjoint(own)]
+    return Section("networks", "Roads and feeder", text, beside=charts, blank=unused)

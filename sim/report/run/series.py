@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....grids.common.arrays import Floats
-from ....grids.common.figures import shown
+from ....grids.common.figures import amount
 from ....grids.common.steps import STEP_H
 from ..charts import GREY, PALETTE, bars, lines, spike_buttons
 from ..page import Chart, Section
@@ -24,10 +24,7 @@ PLACES = {
 
 def load(system: pd.DataFrame) -> Section:
     without, total = system["load_mw"], system["load_mw"] + system["ev_mw"]
-    text = (
-        f"Demand peaks at {shown(total.max())} MW with the vehicles, and at "
-        f"{shown(without.max())} MW without them. Losses come on top."
-    )
+    text = "The feeder's whole demand, before losses, and the vehicles' part of it."
     demand = _over_time(system, {"With vehicles": total, "Without": without}, "Demand (MW)")
     demand["layout"]["legend"]["traceorder"] = "normal"
     demand["data"][1] |= {"fill": "tonexty", "fillcolor": "rgba(0,114,178,0.15)"}
@@ -36,26 +33,34 @@ def load(system: pd.DataFrame) -> Section:
     return Section("load", "Load with and without vehicles", text, demand, None, {"ev": charging})
 
 
-def prices(day: Day) -> Section:
-    names, dlmp = day.station_list["station"].tolist(), day.by_step(day.stations["dlmp"])
-    order = np.argsort(-np.nansum(dlmp, axis=0), kind="stable")
-    series = {names[k]: dlmp[:, k] for k in np.sort(order[: len(PALETTE)])}
-    by_station = _over_time(day.system, series, "DLMP (per MWh)", **spike_buttons(dlmp))
-    bus = day.buses[day.buses["bus"] == day.station_list["bus"].iloc[order[0]]]
+def prices(day: Day, *, at_customers: bool) -> Section:
+    """By station, unless vehicles charge at other buses."""
+    text = "The DLMP is the cost of one more MWh at a bus. "
+    if at_customers or day.station_list["bus"].isna().any():
+        places, dlmp = day.first_step(day.buses), day.by_step(day.buses["dlmp"])
+        names, by_bus = places["name"].tolist(), pd.DataFrame(dlmp)
+        series = {"Highest": by_bus.max(axis=1), "Lowest": by_bus.min(axis=1)}
+        text += "Its range over the buses is shown"
+    else:
+        places, dlmp = day.station_list, day.by_step(day.stations["dlmp"])
+        names = places["station"].tolist()
+        drawn = np.argsort(-np.nansum(dlmp, axis=0), kind="stable")[: len(PALETTE)]
+        series = {names[k]: pd.Series(dlmp[:, k]) for k in np.sort(drawn)}
+        which = f"the {len(drawn)} dearest of {len(names):,} stations"
+        text += f"It is shown for {which if len(names) > len(drawn) else 'each station'}"
+    dearest = int(np.nansum(dlmp, axis=0).argmax())
+    text += f", and by part at {names[dearest]}, the dearest.{day.note}"
+    if np.isnan(list(series.values())).any():
+        text += " Gaps are steps that have no DLMP."
+
+    zoom = spike_buttons(list(series.values()))
+    by_place = _over_time(day.system, series, "DLMP (per MWh)", **zoom)
+    bus = day.buses[day.buses["bus"] == places["bus"].iloc[dearest]]
     parts = {part.capitalize(): bus[f"dlmp_{part}"] for part in PARTS}
     time, title, axis = _time_axis(day.system)
-    y_title = f"DLMP at {names[order[0]]} (per MWh)"
-    by_part = bars(time, parts, title, y_title, stacked=True, xaxis=axis, bargap=0)
-    by_part["layout"] |= {"hovermode": "x unified", **spike_buttons(dlmp[:, order[0]])}
-    text = (
-        "The DLMP is the cost of one more MWh at a bus. It is shown by station, "
-        f"and by part at {names[order[0]]}, the dearest.{day.note}"
-    )
-    if len(names) > len(series):
-        text += f" The {len(series)} dearest of {len(names):,} stations are drawn."
-    if np.isnan(dlmp).any():
-        text += " Gaps are steps that have no DLMP."
-    return Section("dlmp", "Prices", text, by_station, beside={"dlmp_parts": by_part})
+    by_part = bars(time, parts, title, "Its parts (per MWh)", stacked=True, xaxis=axis, bargap=0)
+    by_part["layout"] |= {"hovermode": "x unified", **spike_buttons(dlmp[:, dearest])}
+    return Section("dlmp", "Prices", text, by_place, beside={"dlmp_parts": by_part})
 
 
 def limits(system: pd.DataFrame, voltage_limits_pu: Sequence[float | None]) -> Section:
@@ -74,13 +79,10 @@ def limits(system: pd.DataFrame, voltage_limits_pu: Sequence[float | None]) -> S
         yaxis={"range": [0, 1.1 * max(100, fullest.max())]},
         showlegend=True,
     )
-    at_h, past_h = (system[["binding", "violations"]] != "").sum() * STEP_H
-    text = f"The feeder is held at a limit for {at_h:g} h, and is past one for {past_h:g} h."
-    if not at_h and not past_h:
-        text = "The feeder reaches none of its limits."
-    if at_h:
-        first = system["binding"][system["binding"] != ""].str.partition("; ")[0]
-        text += f" What binds most often: {first.mode().iloc[0]}."
+    text = "A voltage of 1 pu is the nominal one. A branch is a line or a transformer."
+    for column, words in (("binding", "At a limit"), ("violations", "Past a limit")):
+        if len(named_first := system[column][system[column] != ""].str.split("; ").str[0]):
+            text += f" {words} most often: {named_first.mode().iloc[0]}."
     rated = {"loading": loading} if fullest.any() else {}
     if (unbalance := system.get("max_unbalance_percent", pd.Series())).notna().any():
         text += f" Voltages are by phase, and their unbalance reaches {unbalance.max():.2f}%."
@@ -93,12 +95,13 @@ def plan(day: Day) -> Section:
     mw = {name: day.by_step(day.stations[c]).sum(axis=1) / 1000 for name, c in columns.items()}
     figure = _over_time(day.system, mw, "Charging (MW)", stepped=True)
     figure["data"][1]["line"]["dash"] = "dot"
-    text = (
-        "The stations' day-ahead plans came to "
-        f"{shown(mw['Planned'].sum() * STEP_H)} MWh, and the vehicles took "
-        f"{shown(mw['Actual'].sum() * STEP_H)} MWh. Coordination evens the plan within each hour."
-        + day.note
-    )
+    planned, taken = (amount(mw[name].sum() * STEP_H, "MWh") for name in ("Planned", "Actual"))
+    text = f"The day-ahead plans came to {planned}, and the vehicles took {taken}."
+    if np.allclose(mw["Planned"], mw["Coordinated"]):
+        figure["data"][2]["visible"] = False
+    else:
+        text += " The coordinated plan is what the aggregators then bought."
+    text += day.note
     return Section("plan", "Plan against actual", text, figure)
 
 

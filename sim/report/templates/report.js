@@ -1,3 +1,18 @@
+for (const box of document.querySelectorAll(".table")) {
+  const labels = [...box.querySelectorAll("th")].map((cell) => cell.textContent);
+  for (const cell of box.querySelectorAll("td")) {
+    cell.dataset.label = labels[cell.cellIndex];
+    cell.classList.toggle("wide", /[^ ]{13}/.test(cell.textContent));
+    cell.classList.toggle("long", cell.textContent.length > 36);
+  }
+  const fit = () => {
+    box.classList.remove("cards");
+    box.classList.toggle("cards", box.scrollWidth > box.clientWidth + 1);
+  };
+  addEventListener("resize", fit);
+  fit();
+}
+
 for (const section of document.querySelectorAll("section")) {
   const charts = [...section.querySelectorAll(".chart")].map((element) => {
     const { data, layout, frames } = JSON.parse(element.textContent);
