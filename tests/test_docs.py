@@ -18,7 +18,8 @@ import typer
 
 from gridlane.cli.main import app
 from gridlane.sim import Scenario
-from gridlane.sim.scenario.settings import dotted_keys
+from gridlane.sim.scenario.section import dotted_keys
+from gridlane.sim.scenario.settings import Scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,7 +63,7 @@ def test_the_commands_that_do_not_run_here_use_real_options(page):
             command = command.commands[words.pop(0)]
         known = {option for parameter in command.params for option in parameter.opts}
         assert {word for word in words if word.startswith("--")} <= known
-        assert set(re.findall(r"--(?:set|vary) ([\w.]+)=", line)) <= set(dotted_keys())
+        assert set(re.findall(r"--(?:set|vary) ([\w.]+)=", line)) <= set(dotted_keys(Scenario))
 
 
 @each_page

@@ -17,17 +17,8 @@ from ...grids.common.files import read_stored
 from ...grids.common.plugins import names_a_class
 from ...grids.feeder.stored import copy_in
 from .presets import PRESETS
-from .settings import (
-    BUILT_IN,
-    LISTS,
-    ROUTES,
-    SECTIONS,
-    Scenario,
-    Section,
-    dotted_keys,
-    own_keys,
-    unknown_key,
-)
+from .section import Section, dotted_keys, own_keys, unknown_key
+from .settings import BUILT_IN, LISTS, ROUTES, SECTIONS, Scenario
 
 MAX_BYTES = 10_000_000
 
@@ -211,8 +202,8 @@ def _set(values: dict[str, Any], name: str, value: Any) -> None:
             raise InputError(f"Cannot set {name}: there is no such entry of [[{entry[1]}]].")
         tables[int(entry[2])][entry[3]] = value
         return
-    if ".".join(name.split(".")[:2]) not in dotted_keys():
-        raise InputError(unknown_key(name))
+    if ".".join(name.split(".")[:2]) not in dotted_keys(Scenario):
+        raise InputError(unknown_key(Scenario, name))
     *parents, leaf = name.split(".")
     table = values
     for parent in parents:

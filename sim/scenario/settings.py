@@ -1,14 +1,13 @@
 """The settings of a co-simulation: every key, with its default, its unit and its bounds."""
 
 import datetime
-from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from ...grids.common.errors import InputError, did_you_mean
-from .presets import PRESETS, Preset
+from ...grids.common.errors import InputError
+from .presets import Preset
+from .section import Section, Sections, key, lists_of, sections_of, share
 
 FORMAT = 1
 BUILT_IN = "built-in"
@@ -22,49 +21,6 @@ Label = int | str  # a bus or a road node, by number or by name
 PriceSignal = Literal["dlmp", "lmp"]
 Rating = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=2, max_length=2)]
 LandUse = Literal["residential", "work", "commercial", "mixed"]
-
-
-def key(default: Any, meaning: str, unit: str = "", **bounds: Any) -> Any:
-    """A scenario key. `gridlane init` and the manual are written from these."""
-    return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
-
-
-def share(default: float | None, meaning: str) -> Any:
-    return key(default, meaning, "0 to 1", ge=0, le=1)
-
-
-class Section(BaseModel):
-    """A table of keys that refuses any it does not know."""
-
-    model_config = ConfigDict(
-        extra="forbid", allow_inf_nan=False, validate_assignment=True, coerce_numbers_to_str=True
-    )
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        # pydantic stores a value before it checks the keys against each other.
-        values, given = dict(vars(self)), set(self.model_fields_set)
-        try:
-            super().__setattr__(name, value)
-        except ValueError:
-            vars(self).update(values)
-            self.model_fields_set.intersection_update(given)
-            raise
-
-    def _given(self) -> dict[str, Any]:
-        """The keys that the user has set, or has filled in place, as `prices.columns`."""
-        filled = {name for name, value in self if isinstance(value, dict) and value}
-        return self.model_dump(include=self.model_fields_set | filled)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_loosely_typed(cls, values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        for name, value in values.items():
-            field = cls.model_fields.get(name)
-            if field and isinstance(value, bool) and field.annotation is not bool:
-                raise ValueError(f"{name} is not a switch, so it cannot be {str(value).lower()}")
-        return {k: str(v) if isinstance(v, PurePath) else v for k, v in values.items()}
 
 
 class FleetSettings(Section):
@@ -347,7 +303,7 @@ class EventSettings(Section):
         return self
 
 
-class Scenario(Section):
+class Scenario(Sections):
     """Everything that a run depends on. `Scenario()` is the reference case.
 
     Give sections as dicts: `Scenario(days=2, fleet={"routine": 500})`. The manual's page on the
@@ -404,90 +360,8 @@ class Scenario(Section):
     def __init__(self, /, **values: Any) -> None:
         if isinstance(stated := values.get("format"), int) and stated > FORMAT:
             raise InputError(f"format {stated} is newer than this Gridlane reads. Upgrade it.")
-        preset_keys = {}
-        for name in SECTIONS:
-            own = values.get(name, {})
-            own = own._given() if isinstance(own, SECTIONS[name]) else own
-            if isinstance(own, dict):
-                defaults = PRESETS.get(str(values.get("preset")), {}).get(name, {})
-                preset_keys[name] = defaults.keys() - own.keys(), name in values
-                values[name] = {**defaults, **own}
-        try:
-            super().__init__(**values)
-        except ValidationError as error:
-            raise InputError(_explain(error.errors()[0])) from None
-        # What the preset gave counts as unset, so that another preset can replace it.
-        for name, (keys, was_given) in preset_keys.items():
-            getattr(self, name).model_fields_set.difference_update(keys)
-            if not was_given:
-                self.model_fields_set.discard(name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name != "preset" and name not in SECTIONS:
-            super().__setattr__(name, value)
-            return
-        changed = Scenario(**own_keys(self) | {name: value})
-        vars(self).update({k: getattr(changed, k) for k in (SECTIONS if name == "preset" else ())})
-        super().__setattr__(name, getattr(changed, name))
-
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """A copy as pydantic makes it, in which a new preset has acted.
-
-        Args:
-            update: New values, by the name of a section or of a key outside them.
-            deep: Whether the sections are copied too.
-
-        Returns:
-            The copy.
-        """
-        copy = super().model_copy(update=update, deep=deep)
-        if update and "preset" in update:
-            copy.preset = update["preset"]
-        return copy
+        super().__init__(**values)
 
 
-SECTIONS: dict[str, type[Section]] = {
-    name: field.annotation
-    for name, field in Scenario.model_fields.items()
-    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
-}
-LISTS: dict[str, type[Section]] = {"aggregators": AggregatorSettings, "events": EventSettings}
-
-
-def own_keys(scenario: Scenario) -> dict[str, Any]:
-    """The keys that the user has set, by section."""
-    # Section by section, as a key may have been assigned after the scenario was made.
-    values = scenario.model_dump(exclude_unset=True) | scenario.model_dump(include=set(LISTS))
-    return values | {name: getattr(scenario, name)._given() for name in SECTIONS}
-
-
-def dotted_keys() -> list[str]:
-    """Every key, spelled as `--set` takes it."""
-    nested = [f"{name}.{k}" for name, table in SECTIONS.items() for k in table.model_fields]
-    return [*Scenario.model_fields, *nested]
-
-
-def unknown_key(name: str) -> str:
-    """The message for a key that does not exist."""
-    known = dotted_keys()
-    # A right key in the wrong section is a commoner slip than a misspelling.
-    moved = [k for k in known if k.rpartition(".")[2] == name.rpartition(".")[2]]
-    return f"unknown key {name!r}. {did_you_mean(name, moved or known)}"
-
-
-def _explain(error: Any) -> str:
-    location = error["loc"]
-    name = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
-    if error["type"] == "extra_forbidden":
-        if location[0] in LISTS:
-            known = LISTS[location[0]].model_fields
-            return f"unknown key {name!r}. {did_you_mean(location[-1], known)}"
-        return unknown_key(name)
-    if error["type"] == "missing":
-        return f"{name} is missing."
-    if error["type"] == "value_error":
-        return f"{name}: {error['ctx']['error']}.".removeprefix(": ")
-    demand = error["msg"].replace("Input should", "must", 1)
-    if error["type"] == "model_type":
-        demand = "must be a table of keys"
-    return f"{name} = {error['input']!r}: {demand}."
+SECTIONS = sections_of(Scenario)
+LISTS = lists_of(Scenario)

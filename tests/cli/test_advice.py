@@ -13,8 +13,9 @@ from gridlane.cli.main import app
 from gridlane.grids import InputError
 from gridlane.grids.common.advice import MARK, as_keys, respell
 from gridlane.sim import Scenario, inspect, load_results, read_prices, schedule
+from gridlane.sim.scenario.section import dotted_keys
 from gridlane.sim.scenario.series import read_lmps
-from gridlane.sim.scenario.settings import dotted_keys
+from gridlane.sim.scenario.settings import Scenario
 
 ROOT = Path(__file__).parents[2]
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]+")
@@ -56,7 +57,7 @@ def test_only_the_command_line_names_flags():
 
 def test_what_the_readers_advise_exists():
     options = {each.name for command in COMMANDS.values() for each in command.params}
-    known = {*options, *dotted_keys(), "unit"}
+    known = {*options, *dotted_keys(Scenario), "unit"}
     of_readers = [(p, text) for p, text in MARKED if re.search("sim/inputs|tntp|roads/reading", p)]
     marks = {(path, name) for path, text in of_readers for name, _ in MARK.findall(text)}
     assert len(marks) > 20
