@@ -55,6 +55,15 @@ class Clock:
         """For each of `steps`, the step of `day` that shows the same time."""
         return self.steps_at(self.quarter[steps], day)
 
+    def repeated(self, day: int) -> Ints:
+        """For each step of a day's horizon, the step of that day which stands for it.
+
+        In the day itself that is the step's own, even in an hour that comes twice.
+        """
+        own = self.day(day)
+        later = self.same_time(slice(own.stop, self.horizon(day).stop), day)
+        return np.append(np.arange(own.stop - own.start), later)
+
     def hourly_mean(self, values: Floats, start: int) -> Floats:
         """Each row of `values`, whose columns are steps from `start`, held at its hourly mean."""
         steps = values.shape[-1]

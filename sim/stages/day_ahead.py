@@ -72,7 +72,6 @@ def coordinated(
 
 def prices_ahead(world: World, cleared: Clearing, day: int) -> Floats:
     """The DLMPs over a day's horizon: later days are expected to add to the LMP what it does."""
-    clock, lmp, steps = world.clock, world.market.day_ahead_from(day), cleared.dlmp.shape[1]
-    same_time = np.append(np.arange(steps), clock.same_time(clock.horizon(day), day)[steps:])
+    lmp, steps = world.market.day_ahead_from(day), cleared.dlmp.shape[1]
     markup = np.vstack([np.nan_to_num(cleared.dlmp - lmp[:steps]), np.zeros(steps)])
-    return np.asarray(lmp + markup[:, same_time])
+    return np.asarray(lmp + markup[:, world.clock.repeated(day)])

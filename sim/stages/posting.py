@@ -38,8 +38,7 @@ class Posting:
         self._day_ahead = {"lmp": flat, "dlmp": dlmp}
         steps = self._steps.stop - self._steps.start
         # Later days are expected to have this one's limits and plan, at the same time.
-        later = clock.same_time(clock.horizon(day), day)[steps:]
-        self._same_time = np.append(np.arange(steps), later)
+        self._same_time = clock.repeated(day)
         today = self._day_ahead[world.scenario.routing.price][world.points.of_station, :steps]
         self._mean_price_per_mwh = float(today.mean())
 
