@@ -18,7 +18,7 @@ from ...grids.common.progress import Progress, part_of
 from ...grids.common.steps import STEP_H
 from ..inputs.tariffs import hours_table
 from ..results.results import Results
-from ..studies.tariffs.capacity import ties_note, ties_table, tried_table
+from ..studies.tariffs.capacity_tables import ties_note, ties_table, tried_table
 from .park_appendix import OPTIMUM, appendix_rows, search_appendix
 from .rows import TIMED, Row, row
 

@@ -2,25 +2,23 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import cast, get_args
 
 import numpy as np
 import pandas as pd
 
-from ....agents.charging import metrics
-from ....agents.charging.site import Site
 from ....agents.tariffs.capacity import HoursDesign, design_hours
 from ....agents.tariffs.feeder import FeederModel
 from ....agents.tariffs.parking import PARKINGS, draw_parking
 from ....agents.tariffs.search import SEARCHES
 from ....agents.tariffs.station import Operator, Ties
-from ....grids.common.arrays import Floats
 from ....grids.common.errors import InputError, check_number, did_you_mean
 from ....grids.common.progress import Progress, logged
 from ...inputs.align import STEP
-from ...inputs.tariffs import hourly_prices, hours_table, tariff_csv
+from ...inputs.tariffs import hourly_prices, tariff_csv
 from ...results.results import Results
 from ..session_log import MIN_EFFICIENCY, SessionLog, SessionsLike
+from .capacity_tables import add_feeder, outcome, ties_note, tried_table
 from .stored_run import StoredRun
 from .trials import Trials
 
@@ -29,7 +27,6 @@ RUN_ITERATIONS = 30  # on a feeder, where a descent has done most of the work
 WORK = 8e8  # plugged-in hours times tariffs tried: about a minute
 PAPER_VEHICLES = 200
 MAX_DRAWN = 1_000_000
-MAX_POINTS = 2000  # of the tariffs tried, in the table
 
 
 def design_capacity_tariff(
@@ -166,7 +163,7 @@ def design_capacity_tariff(
         if old_profit >= min(floor, new_profit):
             design = replace(design, tariff=before)
 
-    summary, tables = _outcome(log, operator, before, design, rule)
+    summary, tables = outcome(log, operator, before, design, rule)
     summary |= {"search": search, "iterations": design.iterations}
     if unseen is not None and len(unseen.sessions):
         peaks_kw = unseen.outcomes(np.array([before, design.tariff]), rule)[:, 0]
@@ -177,59 +174,13 @@ def design_capacity_tariff(
         summary["warnings"].append(f"No tariff that was tried gives a profit of {floor:,g}.")
     summary["notes"] = [*log.notes, *notes]
     if trials:
-        _add_feeder(trials, design, operator, summary, tables)
+        add_feeder(trials, design, operator, summary, tables)
     else:
         summary["notes"].append(ties_note(tables["ties"], ties))
         tables["tried"] = tried_table(design, operator, rule)
     files = {"tariff.csv": tariff_csv(design.tariff)}
     inputs = [sessions, tariff, *(trials.inputs if trials else ())]
     return Results("tariff capacity", summary, tables, seed=seed, files=files, inputs=inputs)
-
-
-def ties_table(operator: Operator, before: Floats, after: Floats) -> pd.DataFrame:
-    """The peak and the profit under each tariff and each rule for equal costs."""
-    tariffs = np.array([before, after])
-    even, earliest = operator.outcomes(tariffs, "even"), operator.outcomes(tariffs, "earliest")
-    return pd.DataFrame(
-        {
-            "tariff": ["before", "designed"],
-            "peak_even_kw": even[:, 0],
-            "peak_earliest_kw": earliest[:, 0],
-            "profit": even[:, 1],
-        }
-    )
-
-
-def ties_note(ties: pd.DataFrame, rule: str = "even") -> str:
-    """Says how much of the fall in the peak rests on the rule for equal costs."""
-    even, earliest = ties["peak_even_kw"], ties["peak_earliest_kw"]
-    if rule == "earliest":
-        verdict = "The design is for the second case."
-    elif earliest[1] > even[1] + 0.5:
-        verdict = (
-            f"So the designed peak owes {earliest[1] - even[1]:,.0f} kW to the even rule, which no "
-            "tariff makes an aggregator follow."
-        )
-    else:
-        verdict = "So the designed peak owes nothing to the even rule."
-    return (
-        "Many schedules cost the same, and the peak depends on which is taken. If each vehicle "
-        f"spreads its energy evenly over equal prices, the peak goes from {even[0]:,.0f} to "
-        f"{even[1]:,.0f} kW. If all charge as early as they can, it goes from {earliest[0]:,.0f} "
-        f"to {earliest[1]:,.0f} kW. {verdict}"
-    )
-
-
-def tried_table(design: HoursDesign, operator: Operator, ties: Ties) -> pd.DataFrame:
-    """The front of peak against profit, and a sample of the other tariffs."""
-    return _tried_table(design, operator.outcomes(design.front, ties))
-
-
-def _tried_table(design: HoursDesign, front: Floats) -> pd.DataFrame:
-    stride = len(design.tried_peak_kw) // MAX_POINTS + 1
-    tried = np.column_stack([design.tried_peak_kw, design.tried_profit])[::stride]
-    table = pd.DataFrame(np.vstack([front, tried]), columns=["peak_kw", "profit"])
-    return table.assign(on_front=table.index < len(front))
 
 
 def _draw(
@@ -263,65 +214,3 @@ def _seen_steps(run: StoredRun, log: SessionLog, unseen: Operator | None) -> int
     hours = unseen.sessions.arrival_step.min() * log.step_h
     origin = log.timeline.origin if run.times.tz else log.timeline.origin.tz_localize(None)
     return int((origin + pd.Timedelta(hours=hours) - run.times[0]) // STEP)
-
-
-def _add_feeder(
-    trials: Trials,
-    design: HoursDesign,
-    operator: Operator,
-    summary: dict[str, Any],
-    tables: dict[str, pd.DataFrame],
-) -> None:
-    """Give the feeder's peaks in place of the station's, as modelled and as tried."""
-    model = trials.model
-    old_kw, new_kw = model.ev_kw(np.array([trials.before, design.tariff]))
-    load = {"base_kw": model.base_kw, "ev_before_kw": old_kw, "ev_kw": new_kw}
-    tables["load"] = pd.DataFrame({"time": trials.run.times_of(len(new_kw)), **load})
-    front = np.column_stack([model.judge(design.front)[0], operator.profits(design.front)])
-    tables["tried"] = _tried_table(design, front)
-    summary["peak_kw_before"] = (model.base_kw + old_kw).max()
-    summary["peak_kw"] = (model.base_kw + new_kw).max()
-    summary["papr"] = metrics.papr(model.base_kw + new_kw)
-    if np.array_equal(design.tariff, trials.before):
-        summary["warnings"].append("No hours were found that beat the old ones, so those stay.")
-    trials.report(design.tariff, summary, tables)
-
-
-def _outcome(
-    log: SessionLog, operator: Operator, before: Floats, design: HoursDesign, ties: Ties
-) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    site = Site.of(
-        design.tariff[operator.hour],
-        step_h=operator.step_h,
-        efficiency=operator.efficiency,
-        sell_ratio=operator.sell_ratio,
-        wear_per_kwh=operator.wear_per_kwh,
-    )
-    old, new = (operator.schedule(each, ties) for each in (before, design.tariff))
-    (peak_before_kw, profit_before), (peak_kw, profit) = operator.outcomes(
-        np.array([before, design.tariff]), ties
-    )
-    summary = log.figures(new, site) | {
-        "peak_kw": peak_kw,
-        "peak_kw_before": peak_before_kw,
-        "profit": profit,
-        "profit_before": profit_before,
-        "cycled_kwh": metrics.cycled_kwh(new, site.step_h),
-        "unserved_kwh_before": metrics.unserved_kwh(old, site).sum(),
-        "ties": ties,
-        "warnings": log.warnings(new, site),
-    }
-    if short_kwh := summary["unserved_kwh_before"]:
-        summary["warnings"].append(
-            f"Under the old hours {short_kwh:,.1f} kWh goes unserved, as that costs less than it "
-            "saves. See `discomfort` before you compare the peaks or the profits."
-        )
-    if np.isfinite(operator.discomfort):
-        summary["objective"] += metrics.unserved_kwh(new, site) @ operator.shortfall_per_kwh
-    tables = {
-        "schedule": log.schedule_table(new),
-        "load": log.load_table(ev_before_kw=old.net_kw(site.steps), ev_kw=new.net_kw(site.steps)),
-        "hours": hours_table(before, design.tariff),
-        "ties": ties_table(operator, before, design.tariff),
-    }
-    return summary, tables
