@@ -1,14 +1,18 @@
 """`gridlane clear`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from . import site_options as site
 from .options import Force, Format, Out, Set, TableFormat, finish
 
+if TYPE_CHECKING:
+    from ..sim.inputs.reading import Reading
 
+
+@site.reads_tables(sessions="sessions", prices="prices")
 def clear(
     sessions: Annotated[
         Path, typer.Argument(help="A log of sessions with a column `bus`, or the folder of a run.")
@@ -27,40 +31,21 @@ def clear(
         Path | None, typer.Option(metavar="FILE", help="For its keys under [grid].")
     ] = None,
     overrides: Set = None,
-    efficiency: Annotated[float | None, typer.Option(help="Each way, from 0 to 1.")] = None,
-    wear: Annotated[float | None, typer.Option(help="Battery wear, per kWh moved.")] = None,
+    efficiency: Annotated[float | None, site.EFFICIENCY] = None,
+    wear: Annotated[float | None, site.WEAR] = None,
     max_kw: site.MaxKw = None,
-    node: site.Node = None,
-    timezone: site.Timezone = None,
-    columns: site.Columns = None,
-    day_first: site.DayFirst = None,
-    decimal: site.Decimal = None,
-    sheet: site.Sheets = None,
-    mend_dates: site.MendDates = False,
-    energy_unit: site.EnergyUnit = None,
-    price_unit: site.PriceUnit = None,
+    *,
+    reading: "Reading",
     format: Format = TableFormat.parquet,
     force: Force = False,
 ) -> None:
     """Find the cheapest charging that a feeder allows, and its DLMPs."""
     from .. import sim
-    from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output, paths_of
     from ..sim.scenario.file import override
     from ..sim.studies.rerun import scenario_of_run
 
     check_output(out, force, inputs=[sessions, feeder, prices, scenario])
-    reading = Reading(
-        timezone,
-        site.parse_columns(columns),
-        day_first,
-        decimal,
-        energy_unit,
-        price_unit,
-        node,
-        sheets=sheets_for(sheet or (), {"sessions": sessions, "prices": prices}),
-        mend_dates=mend_dates,
-    )
     chosen, notes = None, list[str]()
     if sessions.is_dir() and not scenario:
         own = scenario_of_run(sim.load_results(sessions), sessions, notes)

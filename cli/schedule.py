@@ -1,14 +1,18 @@
 """`gridlane schedule`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from . import site_options as site
 from .options import Force, Format, Out, Seed, TableFormat, finish, progress_bar
 
+if TYPE_CHECKING:
+    from ..sim.inputs.reading import Reading
 
+
+@site.reads_tables(sessions="sessions", prices="prices", load="base_load")
 def schedule(
     sessions: Annotated[Path, typer.Argument(help="A log of sessions, or the folder of a run.")],
     strategy: Annotated[
@@ -46,39 +50,17 @@ def schedule(
     capacity: Annotated[
         bool, typer.Option("--capacity", help="Also find how many sessions the limit can hold.")
     ] = False,
-    node: site.Node = None,
-    timezone: site.Timezone = None,
-    columns: site.Columns = None,
-    day_first: site.DayFirst = None,
-    decimal: site.Decimal = None,
-    sheet: site.Sheets = None,
-    mend_dates: site.MendDates = False,
-    energy_unit: site.EnergyUnit = None,
-    price_unit: site.PriceUnit = None,
-    load_unit: site.LoadUnit = None,
+    *,
+    reading: "Reading",
     seed: Seed = 0,
     format: Format = TableFormat.parquet,
     force: Force = False,
 ) -> None:
     """Schedule the charging of one site."""
     from .. import sim
-    from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output
 
     check_output(out, force, inputs=[sessions, prices, base_load])
-    sheets = sheets_for(sheet or (), {"sessions": sessions, "prices": prices, "load": base_load})
-    reading = Reading(
-        timezone,
-        site.parse_columns(columns),
-        day_first,
-        decimal,
-        energy_unit,
-        price_unit,
-        node,
-        load_unit,
-        sheets=sheets,
-        mend_dates=mend_dates,
-    )
     with progress_bar("Scheduling") as progress:
         results = sim.schedule(
             reading.sessions(sessions),

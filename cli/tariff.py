@@ -19,12 +19,13 @@ app = typer.Typer(help="Design a tariff.", no_args_is_help=True, rich_markup_mod
 Tariff = Annotated[
     str,
     typer.Option(
-        metavar="NAME_OR_FILE", help="Today's tariff: a file, kepco-summer, pge-tou or flat."
+        metavar="NAME_OR_FILE", help="The present tariff: a file, kepco-summer, pge-tou or flat."
     ),
 ]
 
 
 @app.command()
+@site.reads_tables(sessions="sessions", tariff="tariff")
 def capacity(
     sessions: Annotated[
         str, typer.Argument(help="A log, the folder of a run, workplace or residential.")
@@ -60,14 +61,8 @@ def capacity(
     days: Annotated[int, typer.Option(help="Of a drawn station: days to design on.")] = 1,
     step: site.Step = 15,
     max_kw: site.MaxKw = None,
-    timezone: site.Timezone = None,
-    columns: site.Columns = None,
-    day_first: site.DayFirst = None,
-    decimal: site.Decimal = None,
-    sheet: site.Sheets = None,
-    mend_dates: site.MendDates = False,
-    energy_unit: site.EnergyUnit = None,
-    price_unit: site.PriceUnit = None,
+    *,
+    reading: "Reading",
     seed: Seed = 0,
     format: Format = TableFormat.parquet,
     force: Force = False,
@@ -78,21 +73,9 @@ def capacity(
     """
     from ..agents.tariffs.parking import PARKINGS
     from ..sim import design_capacity_tariff
-    from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output
 
     check_output(out, force, inputs=[sessions, tariff])
-    sheets = sheets_for(sheet or (), {"sessions": sessions, "tariff": tariff})
-    reading = Reading(
-        timezone,
-        site.parse_columns(columns),
-        day_first,
-        decimal,
-        energy_unit,
-        price_unit,
-        sheets=sheets,
-        mend_dates=mend_dates,
-    )
     with progress_bar("Trying tariffs") as progress:
         results = design_capacity_tariff(
             sessions if sessions in PARKINGS else _log(reading, sessions),
@@ -119,6 +102,7 @@ def capacity(
 
 
 @app.command()
+@site.reads_tables(sessions="sessions", tariff="tariff", load="base_load")
 def dynamic(
     sessions: Annotated[str, typer.Argument(help="A log, the folder of a run, or city.")],
     tariff: Tariff,
@@ -128,24 +112,17 @@ def dynamic(
     revenue_neutral: Annotated[
         bool, typer.Option("--revenue-neutral", help="The utility earns what it did before.")
     ] = False,
-    rate_floor: Annotated[float, typer.Option(help="Least mean rate, over today's.")] = 0.78,
+    rate_floor: Annotated[float, typer.Option(help="Least mean rate, over the old one.")] = 0.78,
     limit_kw: Annotated[
-        float | None, typer.Option(help="On charging. Default: today's peak.")
+        float | None, typer.Option(help="On charging. Default: the old peak.")
     ] = None,
     generations: Annotated[int, typer.Option(help="Of NSGA-II.")] = 500,
     population: Annotated[int, typer.Option(help="Candidates in each generation.")] = 200,
     vehicles: Annotated[int, typer.Option(help="Of the city.")] = 40_000,
     step: site.Step = 15,
     max_kw: site.MaxKw = None,
-    timezone: site.Timezone = None,
-    columns: site.Columns = None,
-    day_first: site.DayFirst = None,
-    decimal: site.Decimal = None,
-    sheet: site.Sheets = None,
-    mend_dates: site.MendDates = False,
-    energy_unit: site.EnergyUnit = None,
-    price_unit: site.PriceUnit = None,
-    load_unit: site.LoadUnit = None,
+    *,
+    reading: "Reading",
     seed: Seed = 0,
     format: Format = TableFormat.parquet,
     force: Force = False,
@@ -154,25 +131,12 @@ def dynamic(
 
     For a run, the tariff is tried back in its scenario. Ctrl-C keeps the best so far.
     """
-    from ..sim.inputs.reading import Reading, sheets_for
     from ..sim.results.guard import check_output
     from ..sim.studies.tariffs.dynamic import CITY, design_dynamic_tariff
 
     check_output(out, force, inputs=[sessions, tariff, base_load])
-    if load_unit and base_load is None:
+    if reading.load_unit and base_load is None:
         raise InputError("--load-unit is for a base load, but there is none.")
-    sheets = sheets_for(sheet or (), {"sessions": sessions, "tariff": tariff, "load": base_load})
-    reading = Reading(
-        timezone,
-        site.parse_columns(columns),
-        day_first,
-        decimal,
-        energy_unit,
-        price_unit,
-        load_unit=load_unit,
-        sheets=sheets,
-        mend_dates=mend_dates,
-    )
     with progress_bar("Trying tariffs") as progress:
         results = design_dynamic_tariff(
             sessions if sessions == CITY else _log(reading, sessions),

@@ -59,15 +59,7 @@ def read_prices(
     Raises:
         InputError: the file cannot be read, or could mean two things.
     """
-    source = Source(
-        path,
-        ROLES,
-        columns,
-        day_first=day_first,
-        decimal=decimal,
-        sheet=sheet,
-        mend_dates=mend_dates,
-    )
+    source = Source(path, ROLES, columns, day_first, decimal, sheet, mend_dates)
     join_dates(source)
     unfold_hours(source, "price")
     when = time_columns(source)

@@ -72,15 +72,7 @@ def read_sessions(
     """
     columns = {{"energy": "energy_kwh"}.get(k, k): v for k, v in (columns or {}).items()}
     path = table_of_run(Path(path)) if Path(path).is_dir() else path
-    source = Source(
-        path,
-        ROLES,
-        columns,
-        day_first=day_first,
-        decimal=decimal,
-        sheet=sheet,
-        mend_dates=mend_dates,
-    )
+    source = Source(path, ROLES, columns, day_first, decimal, sheet, mend_dates)
     if is_simulated := is_of_a_run(source):
         make_native(source)
     arrival, departure = read_stays(source, timezone)

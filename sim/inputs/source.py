@@ -69,7 +69,6 @@ class Source:
         path: str | Path,
         roles: Collection[str],
         columns: Mapping[str, str] | None = None,
-        *,
         day_first: bool | None = None,
         decimal: str | None = None,
         sheet: str | None = None,

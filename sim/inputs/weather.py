@@ -41,15 +41,7 @@ def read_temperatures(
 
     The header may give °F or K. The arguments and `attrs` are as in `read_prices`.
     """
-    source = Source(
-        path,
-        ROLES,
-        columns,
-        day_first=day_first,
-        decimal=decimal,
-        sheet=sheet,
-        mend_dates=mend_dates,
-    )
+    source = Source(path, ROLES, columns, day_first, decimal, sheet, mend_dates)
     join_dates(source)
     unfold_hours(source, "temperature")
     when = time_columns(source)
