@@ -19,7 +19,6 @@ import typer
 from gridlane.cli.main import app
 from gridlane.sim import Scenario
 from gridlane.sim.scenario.section import dotted_keys
-from gridlane.sim.scenario.settings import Scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

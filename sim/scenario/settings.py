@@ -354,8 +354,8 @@ class Scenario(Sections):
     charging: ChargingSettings = Field(default_factory=ChargingSettings)
     routing: RoutingSettings = Field(default_factory=RoutingSettings)
     agents: AgentSettings = Field(default_factory=AgentSettings)
-    aggregators: list[AggregatorSettings] = []
-    events: list[EventSettings] = []
+    aggregators: list[AggregatorSettings] = Field([])
+    events: list[EventSettings] = Field([])
 
     def __init__(self, /, **values: Any) -> None:
         if isinstance(stated := values.get("format"), int) and stated > FORMAT:

@@ -15,7 +15,6 @@ from gridlane.grids.common.advice import MARK, as_keys, respell
 from gridlane.sim import Scenario, inspect, load_results, read_prices, schedule
 from gridlane.sim.scenario.section import dotted_keys
 from gridlane.sim.scenario.series import read_lmps
-from gridlane.sim.scenario.settings import Scenario
 
 ROOT = Path(__file__).parents[2]
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]+")
