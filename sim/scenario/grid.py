@@ -33,6 +33,7 @@ def feeder_of(scenario: Scenario) -> BaseFeeder:
         household_peak_kw=grid.household_peak_kw,
         house_max_kw=grid.house_max_kw,
         service_max_kw=grid.service_max_kw,
+        voltages_to_ground=grid.voltages_to_ground,
     )
 
 

@@ -125,6 +125,11 @@ class GridSettings(Section):
     service_max_kw: float = key(
         48.0, "The same for a load on a 120/240 V service of an OpenDSS circuit", "kW", ge=0
     )
+    voltages_to_ground: bool = key(
+        True,
+        "False takes an OpenDSS circuit's voltages to its neutral conductors, or between phases "
+        "where nothing is grounded",
+    )
     enforce_limits: bool = key(True, "False runs plain power flows, and records the violations")
     min_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 0.95", "pu", gt=0, le=2)
     max_voltage_pu: float | None = key(None, "Unset: the feeder's own, or 1.05", "pu", gt=0, le=2)
