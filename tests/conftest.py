@@ -1,4 +1,5 @@
 import copy
+import gc
 import shlex
 from functools import cache
 from pathlib import Path
@@ -8,11 +9,36 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gridlane.cli.main import main
+from gridlane.grids.feeder.stored import is_script
 from gridlane.sim import read_scenario
+from gridlane.sim.scenario import grid
 
 UNTIMED = {"deadline": None, "suppress_health_check": [HealthCheck.too_slow]}
 settings.register_profile("gridlane", derandomize=True, database=None, **UNTIMED)
 settings.load_profile("gridlane")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all the libraries
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_feeder_is_opened_once():
+    """Opening a small feeder takes longer than running it. No run may change one."""
+    opened, open_feeder = {}, grid.open_feeder
+
+    def remembered(path, **options):
+        file = Path(path)
+        if is_script(path) or (file.is_file() and file.stat().st_size > 500_000):
+            return open_feeder(path, **options)
+        key = file.name, file.read_bytes() if file.is_file() else path, repr(options)
+        if key not in opened:
+            opened[key] = open_feeder(path, **options)
+        return opened[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(grid, "open_feeder", remembered)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,8 @@
 """A feeder made ready for a study: its limits, its customers, its profiles and its stations."""
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,11 +82,20 @@ class Feeder(BaseFeeder):
 
     def files(self, times: pd.DatetimeIndex, first: int) -> dict[str, str]:
         """The net as it was solved, with the days of its profiles that the run uses."""
+        if self.profiles:
+            return {NET_FILE: self._json_with(self.profiles.stored(times, first))}
+        return {NET_FILE: self._plain_json}
+
+    @cached_property
+    def _plain_json(self) -> str:
+        """Kept, since the runs of a study share their feeder."""
+        return self._json_with({})
+
+    def _json_with(self, parts: Mapping[str, Any]) -> str:
         net = copy.copy(self.net)
         net.pop("profiles", None)
-        if self.profiles:
-            net.update(self.profiles.stored(times, first))
-        return {NET_FILE: net_json(net)}
+        net.update(parts)
+        return net_json(net)
 
     def _check_circuit(self) -> None:
         net, circuit = self.net, self.circuit

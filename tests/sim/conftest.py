@@ -179,12 +179,7 @@ def _feeder_json(line_a_kw):
     return pp.to_json(net)
 
 
-_parsed = functools.cache(pp.from_json_string)
-
-
 @pytest.fixture
 def pencil(tmp_path_factory, monkeypatch):
     """See `Pencil`."""
-    # pandapower takes longer to parse the feeder than the run takes.
-    monkeypatch.setattr(pp, "from_json_string", lambda *a, **k: copy.deepcopy(_parsed(*a, **k)))
     return Pencil(tmp_path_factory.mktemp("pencil"), monkeypatch)
