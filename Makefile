@@ -10,6 +10,9 @@ NOTEBOOKS ?= *
 run: .venv/core-installed
 	$(BIN)/gridlane run --out results/reference --force
 
+# One thread each, or the two workers' BLAS and torch threads spin while they wait for a core.
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/all-installed
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --nbmake tests notebooks
 

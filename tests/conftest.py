@@ -5,10 +5,12 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandapower as pp
 import pytest
 from hypothesis import HealthCheck, settings
 
 from gridlane.cli.main import main
+from gridlane.grids.feeder.readers.net_json import empty_net
 from gridlane.grids.feeder.stored import is_script
 from gridlane.sim import read_scenario
 from gridlane.sim.scenario import grid
@@ -38,6 +40,15 @@ def each_feeder_is_opened_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(grid, "open_feeder", remembered)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def empty_nets_are_copied():
+    """pandapower takes ten times as long to make one."""
+    create = pp.create_empty_network
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pp, "create_empty_network", lambda **k: create(**k) if k else empty_net())
         yield
 
 
@@ -85,8 +96,6 @@ def village():
 
 @cache
 def _village():
-    import pandapower as pp
-
     net = pp.create_empty_network()
     pp.create_bus(net, 20)
     pp.create_buses(net, 3, 0.4)

@@ -150,7 +150,7 @@ class World:
 def _market_notes(scenario: Scenario, strategies: set[str]) -> list[str]:
     """The keys that are set, but do nothing."""
     if "market" not in strategies and scenario.day_ahead.price_slope:
-        return ["`day_ahead.price_slope` acts only under the strategy market."]
+        return ["`day_ahead.price_slope` does nothing without the strategy market."]
     if "market" in strategies and scenario.day_ahead.rounds > 1:
         return ["The market clears prices and plans at once, so `day_ahead.rounds` is not used."]
     return []

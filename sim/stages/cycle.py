@@ -36,7 +36,6 @@ class Outcome(NamedTuple):
     opf: OpfResult
     demand: Demand
     bid_kw: Floats  # by point of connection
-    paid_per_mwh: Floats  # by point, and then off the feeder
     driven_km: Floats  # by vehicle
     stored_change_kwh: float
 
@@ -109,15 +108,16 @@ class Cycle:
         self.dispatch.settle(bid_kw, opf.point_mw * 1000, step)
         if self.levels:
             self.levels.take_prices(opf.point_dlmp, lmp)
-        paid_per_mwh, driven_km = self._pay_and_drive(step, opf.point_dlmp, lmp)
+        driven_km = self._pay_and_drive(step, opf.point_dlmp, lmp)
         change_kwh = fleet.battery_kwh.sum() - before_kwh
-        return Outcome(opf, demand, bid_kw, paid_per_mwh, driven_km, change_kwh)
+        return Outcome(opf, demand, bid_kw, driven_km, change_kwh)
 
-    def _pay_and_drive(self, step: int, dlmp: Floats, lmp: float) -> tuple[Floats, Floats]:
+    def _pay_and_drive(self, step: int, dlmp: Floats, lmp: float) -> Floats:
+        """Returns the km that each vehicle drives."""
         paid_per_mwh = self._posting.settle(dlmp, lmp)
         self.ledger.charge(paid_per_mwh)
         hour_of_day = self._world.clock.quarter[step] * STEP_H
-        return paid_per_mwh, self.driving.advance(step, hour_of_day, paid_per_mwh[OFF_FEEDER])
+        return self.driving.advance(step, hour_of_day, paid_per_mwh[OFF_FEEDER])
 
     def _start_day(self) -> None:
         self.day = day = self.day + 1

@@ -19,12 +19,13 @@ def random_scenario(seed):
 
     start = int(rng.integers(80))
     window = {"start_step": start, "end_step": start + int(rng.integers(1, 30))}
+    strategy = STRATEGIES[seed % len(STRATEGIES)]
     return Scenario(
         seed=seed,
         days=pick(1, 1, 2),
         warmup_days=pick(0, 0, 1),
         fleet={
-            "routine": pick(1, 30, 90),
+            "routine": pick(1, 6, 12) if strategy == "icui" else pick(1, 30, 90),  # many LPs a step
             "long_distance": pick(0, 4, 25),
             "no_charger_share": pick(0.0, 0.1, 0.7),
             "v2g_share": pick(0.0, 0.5),
@@ -36,7 +37,7 @@ def random_scenario(seed):
         grid=pick({}, {"load_scale": 0.01, "max_loading_percent": 0.9}),
         stations=pick({}, {"buses": ["CS5"]}, {"buses": ["CS4", "CS5", "LP9"], "fast_chargers": 1}),
         day_ahead={"scenarios": 3, "coordinate": pick(True, False), "rounds": pick(1, 1, 2)},
-        charging={"strategy": STRATEGIES[seed % len(STRATEGIES)], "efficiency": pick(1.0, 0.9)},
+        charging={"strategy": strategy, "efficiency": pick(1.0, 0.9)},
         routing={"policy": pick("q-learning", "nearest", "optimal")},
         events=pick([], [{"station": "CS5", **window}], [{"road": [5, 6], **window}]),
     )

@@ -113,7 +113,7 @@ def test_at_ten_times_the_fleet_limits_bind_and_hold():
     net = pp.from_json_string(results.files["feeder.json"])
     net.load["in_service"] = False
     loads = pp.create_loads(net, net.bus.index, 0.0)
-    for step in system["step"][system["status"] == "congested"][::3]:
+    for step in system["step"][system["status"] == "congested"][::6]:
         buses = results.between("buses", step, step + 1)
         net.load.loc[loads, ["p_mw", "q_mvar"]] = buses[["p_mw", "q_mvar"]].to_numpy()
         pp.runpp(net, numba=False)

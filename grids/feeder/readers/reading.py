@@ -36,11 +36,9 @@ def read_feeder(path: str | Path) -> pp.pandapowerNet:
     Raises:
         InputError: The file cannot be read, or names a class that is no part of a net.
     """
-    if path == "rbts4":
-        return copy.deepcopy(_rbts4())
     file = Path(path)
-    if isinstance(path, str) and path.isidentifier() and not file.is_file():
-        return _named_net(path)
+    if isinstance(path, str) and (path == "rbts4" or (path.isidentifier() and not file.is_file())):
+        return copy.deepcopy(_named_net(path))
     if is_script(file):
         raise InputError(
             f"{file} is an OpenDSS script, whose phases no pandapower net can hold. Give it to a "
@@ -71,10 +69,10 @@ def read_feeder(path: str | Path) -> pp.pandapowerNet:
     return net
 
 
-_rbts4 = cache(rbts4)  # a copy is ten times quicker than a new net
-
-
+@cache  # a copy is ten times quicker than a new net
 def _named_net(name: str) -> pp.pandapowerNet:
+    if name == "rbts4":
+        return rbts4()
     from pandapower import networks
 
     makers: dict[str, Callable[..., pp.pandapowerNet]] = {
