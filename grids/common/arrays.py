@@ -26,17 +26,12 @@ class JitOptions(TypedDict, total=False):
     inline: Literal["never", "always"]
     boundscheck: bool
     no_cpython_wrapper: bool
-    no_cfunc_wrapper: bool
     _nrt: bool  # False spares counting references to arrays, in a kernel that makes none
 
 
-# For kernels that only kernels call, and that make no array. They compile and run sooner.
-INNER: JitOptions = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+# Kernels that make no array compile and run sooner with these. Only kernels call an inner one.
+IN_PLACE: JitOptions = {"error_model": "numpy", "_nrt": False}
+INNER: JitOptions = {**IN_PLACE, "no_cpython_wrapper": True}
 
 
 @overload
@@ -53,7 +48,12 @@ def jit(function: Callable[..., object] | None = None, /, **options: Unpack[JitO
     def compiled(function: _Function) -> _Function:
         # Left unset, these would be taken from whichever kernel happens to call this one first.
         settings = {"fastmath": False, "error_model": "python", **options}
-        kernel = numba.njit(nogil=True, **settings)(function)
+        kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **settings)(function)
+        # Or numba compiles it anew for each constant that a kernel passes, such as a counter's 0.
+        template = kernel.get_call_template
+        kernel.get_call_template = lambda args, named: template(
+            tuple(map(numba.types.unliteral, args)), named
+        )
         with suppress(RuntimeError):  # numba found no folder to write to
             kernel._cache = KernelCache(function)
         return cast(_Function, kernel)

@@ -58,3 +58,9 @@ def test_a_kernel_runs_with_no_folder_to_cache_in(monkeypatch):
 
 def test_options_reach_numba():
     assert jit(error_model="numpy", fastmath={"contract"})(lambda x: 1 / x)(0.0) == np.inf
+
+
+def test_a_kernel_is_compiled_once_for_all_the_constants_that_it_is_given():
+    twice = jit(lambda x: 2 * x)
+    assert jit(lambda x: twice(0) + twice(1) + twice(x))(2) == 6
+    assert len(twice.signatures) == 1
