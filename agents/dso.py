@@ -59,6 +59,7 @@ class Dso(mesa.Agent):  # type: ignore[misc]
         self.out_of_service: frozenset[str] = frozenset()
         self._engine_without = engine_without
         self._last: tuple[Demand | None, Any] = None, None
+        self._next: tuple[Demand, Demand] | None = None
 
     def clear(self, demand: Demand, bid_kw: Floats, lmp: float) -> OpfResult:
         """Clear one real-time step. Regulators start from where the last one has left them.
@@ -71,10 +72,23 @@ class Dso(mesa.Agent):  # type: ignore[misc]
         Returns:
             What each point gets, the DLMPs, and the state of the feeder.
         """
-        demand = carried(demand, *self._last)
+        demand, self._next = self.as_it_comes(demand), None
         result = self._engine_without(self.out_of_service).solve(demand, bid_kw / 1000, lmp)
         self._last = demand, result.phases and result.phases.memory
         return result
+
+    def as_it_comes(self, demand: Demand) -> Demand:
+        """The next step as `clear` will take it.
+
+        Args:
+            demand: The feeder's own load and generation.
+
+        Returns:
+            The same, with the positions in which the last step has left the regulators.
+        """
+        if self._next is None or self._next[0] is not demand:
+            self._next = demand, carried(demand, *self._last)
+        return self._next[1]
 
     def clear_day(self, demands: Sequence[Demand], plan_kw: Floats, lmp: Floats) -> Clearing:
         """Clear a day ahead, on the whole feeder.

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...grids.common.arrays import Floats, Ints, jit
+from ...grids.common.arrays import INNER, Floats, Ints, jit
 from .sessions import Schedule, Sessions
 
 # By step: the cost of storing a kWh, the income from releasing one, and where their run ends.
@@ -66,7 +66,7 @@ def stay_table(
     A battery that arrives outside its bounds may stay there, but go no further out. Unless it may
     be `drained`, one that misses its target still leaves with no less than it brought.
     """
-    stays = np.empty((len(sessions), 9))
+    stays = np.empty((len(sessions), 10))
     stays[:, 0] = sessions.arrival_step
     stays[:, 1] = sessions.departure_step
     stays[:, 2] = sessions.max_kw
@@ -76,6 +76,7 @@ def stay_table(
     stays[:, 6] = sessions.energy_kwh
     stays[:, 7] = shortfall_per_kwh
     stays[:, 8] = -np.inf if drained else 0.0
+    stays[:, 9] = np.inf  # the most with which it may leave, as the last is the least
     return stays
 
 
@@ -112,7 +113,7 @@ def respond(
         longest = max(longest, int(stays[row, 1] - stays[row, 0]) + 2)
     edges = np.empty(longest + 1)  # the times at which stages begin and end
     levels = np.empty((longest, 2))  # by stage: charge up to, discharge down to
-    pieces = np.empty((2 * longest + 3, 2))  # worth, length
+    pieces = np.empty((2 * longest + 4, 2))  # worth, length
 
     slot = 0
     for row in range(len(stays)):
@@ -123,6 +124,7 @@ def respond(
         ceiling = min(stays[row, 5], rise * (departure - arrival))
         target = min(max(stays[row, 6], floor), ceiling)
         least = min(max(stays[row, 8], floor), target)
+        most = max(min(stays[row, 9], ceiling), target)
 
         stages = 0
         edges[0] = arrival
@@ -133,8 +135,9 @@ def respond(
         # Backward. The pieces in head:tail span the battery's range, from its floor upward.
         pieces[0, 0], pieces[0, 1] = np.inf, least - floor
         pieces[1, 0], pieces[1, 1] = stays[row, 7], target - least
-        pieces[2, 0], pieces[2, 1] = 0.0, ceiling - target
-        head, tail = 0, 3
+        pieces[2, 0], pieces[2, 1] = 0.0, most - target
+        pieces[3, 0], pieces[3, 1] = -np.inf, ceiling - most
+        head, tail = 0, 4 if most < ceiling else 3
         for stage in range(stages - 1, -1, -1):
             span, step = edges[stage + 1] - edges[stage], int(edges[stage])
             if income[step] > cost[step] and rise * fall > 0:
@@ -186,7 +189,7 @@ def respond(
                     discharge_kw[first + step] = max(0.0, -gain) * efficiency / step_h
 
 
-@jit
+@jit(**INNER)
 def _insert(
     pieces: Floats, head: int, tail: int, worth: float, length: float, after_equals: bool
 ) -> tuple[float, int]:
@@ -205,7 +208,7 @@ def _insert(
     return below, tail + 1
 
 
-@jit
+@jit(**INNER)
 def _trim(pieces: Floats, end: int, other_end: int, inward: int, length: float) -> int:
     """Cut `length` off one end of the list. Returns the piece that is now at that end."""
     while end != other_end and pieces[end, 1] <= length:

@@ -5,19 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...grids.common.arrays import Floats, Ints
+from ...grids.common.arrays import Bools, Floats, Ints
 from ...grids.feeder.engine import Engine, OpfResult, Status
 from ...grids.feeder.network import Demand
 from ..charging.equilibrium.bids import Blocks, Vehicles, stop_at_targets
 from ..charging.equilibrium.rows import SLACK_KW
 from ..charging.equilibrium.solver import Equilibrium, Proof
+from .cuts import cut_all, cut_to_rows
 from .ports import PortMap
 from .rules import GAP, Rules
 from .supply import Supply
 
-ROUNDS, FORCINGS = 15, 8
+ROUNDS = 15
+# Rounds in which vehicles are fitted into the room that is left; and those with cuts as well.
+FORCING, FORECAST_FORCING = (2, 13), (1, 4)
+ROW_CUTS = 3  # after so many cuts by the slopes, a feeder with taps has all its charging cut
 # In terms that sweeps add up: the effort on limits that do not hold, before they are forced.
-STEP_WORK, DAY_WORK, CLEAR_WORK = 3e6, 5e7, 2e9
+STEP_WORK, DAY_WORK, CLEAR_WORK = 2e7, 2e9, 2e10
+LOOK_WORK = 300  # of a power flow and its slopes, for each limit
+MOST_SWEEPS = 100  # that a dear look is worth waiting for
+LIVE_ROUNDS = 8
+MANY_LIMITS = 12
 FIRM = 1.2  # fixed load is worth this much more than a vehicle's energy, so it gives way last
 CAP = 20.0  # penalties. A limit that would cost more to hold is left to the OPF, which sheds
 STALE = 0.1  # of the highest load: a later step that has moved more than this is looked at again
@@ -50,7 +58,8 @@ class Market(Equilibrium):
         rules: Rules,
         mean_steps: int | None = None,
     ) -> None:
-        self._engine, self._demands, self._rules, self._mean = engine, demands, rules, mean_steps
+        self._engine, self._rules, self._mean = engine, rules, mean_steps
+        self._demands = list(demands)
         self.port_map = ports = PortMap(engine.network, demands, reach_kw)
         load_mw = [demand.load_mw for demand in demands]
         self._slope_span = rules.price_slope * (np.ptp(load_mw) + ports.size_kw.sum() / 1000)
@@ -58,7 +67,7 @@ class Market(Equilibrium):
         typical = float(np.abs(lmp).mean() + rules.price_slope * np.std(load_mw)) or 1.0
         cap = CAP * self._penalty_per_mwh
         super().__init__(len(ports), len(demands), rules.terms, typical, each_kw, cap, rules.gap)
-        self.supply = Supply(engine, demands, ports, self, rules)
+        self.supply = Supply(engine, self._demands, ports, self, rules)
         self._cut_kw = np.zeros((len(ports.points), len(demands)))
         self._fixed_ports = np.zeros(0, np.int64)
         self._is_new, self._rounds = True, 0
@@ -72,6 +81,10 @@ class Market(Equilibrium):
         self.shortfall_per_kwh = (
             self._penalty_per_mwh / 1000 + terms.wear_per_kwh
         ) / terms.efficiency
+
+    def set_demand(self, step: int, demand: Demand) -> None:
+        """Take this in place of a step's last. It counts from the next flow of that step."""
+        self._demands[step] = demand
 
     def bid(self, vehicles: Vehicles, fixed_kw: Floats | None = None) -> None:
         """Take these bids in place of the last. `fixed_kw`, by point and step, cannot wait."""
@@ -101,7 +114,7 @@ class Market(Equilibrium):
         """Clear the whole horizon, and return the proven gap as a share of the vehicles' bill."""
         self._rounds, self._began = 0, self.sweeps
         proof = self.solve(2 * ROUNDS)
-        if proof is None:
+        if proof is None or not self._holds(np.arange(self.now, len(self._demands))):
             steps = np.arange(self.now, len(self._demands))
             self._force(steps, len(self._demands))
             self.supply.quote(self._lmp)
@@ -120,14 +133,16 @@ class Market(Equilibrium):
         self.settle(self.gap, sweeps, 1)
         load_kw = self.ports.load_kw[:, now:]
         moved_kw = np.abs(load_kw - supply.seen_kw[:, now:]).sum(axis=0)
-        later = 1 + np.argsort(-moved_kw[1:])[: 3 if self.rows.dual[:, now:].any() else 1]
+        is_cheap = LOOK_WORK * len(self._engine.network.limits) < STEP_WORK / 20
+        most = 3 if is_cheap and self.rows.dual[:, now:].any() else 1
+        later = 1 + np.argsort(-moved_kw[1:])[:most]
         later = later[moved_kw[later] > STALE * np.abs(load_kw).sum(axis=0).max()]
         supply.look(now + np.append(later, 0))
-        if not self._holds(steps := np.array([now])):
+        if self._is_past(steps := np.array([now])).any():
             supply.quote(self._lmp)
             self.settle(np.inf, sweeps, 1)
             supply.look(steps)
-            self._force(steps, now + 1)
+        self._force(steps, now + 1)
         return self._one_way_kw(self.vehicles.origin[:count] + now)
 
     def point_kw(self) -> Floats:
@@ -153,9 +168,12 @@ class Market(Equilibrium):
             setting = self.supply.setting(step, self.ports.load_kw[:, step])
             point_mw = setting[controls.points] if opf is None else opf.point_mw
             cut_mw = np.abs(point_mw - setting[controls.points])[self.port_map.points].sum()
-            is_held = self.supply.is_sound[step] and self._holds(
-                np.array([step]), at_any_price=True
-            )
+            is_held = self.supply.is_sound[step] and not self.supply.is_broken[step]
+            if (
+                opf is None and self._rules.is_live
+            ):  # a forecast's prices stand if it is a little off
+                is_held = self.supply.is_sound[step]
+                is_held &= np.abs(self.rows.dual[:, step]).max(initial=0.0) < self.rows.cap
             if is_held and cut_mw <= self.margin * np.abs(point_mw).sum():
                 flow = self.supply.flow(step, setting if opf is None else opf.setting)
                 if flow.converged:
@@ -174,7 +192,7 @@ class Market(Equilibrium):
         self._take_mean()
         supply.quote(self._lmp)
         self._rounds += 1
-        holds = self._holds(np.arange(now, len(self._demands)))
+        holds = not self._is_past(np.arange(now, len(self._demands))).any()
         if self.holds and not holds and self._rounds > 1:  # the margin is within the model's error
             self.margin = max(self.margin, min(3 * self.margin, 3 * self.gap))
         return holds
@@ -194,47 +212,100 @@ class Market(Equilibrium):
 
     def _force(self, steps: Ints, end: int) -> None:
         """Make the limits hold in steps that have just been looked at, whatever that costs."""
-        for attempt in range(FORCINGS):
-            if self._holds(steps):
+        supply, jumps = self.supply, np.zeros(len(self._demands), np.int64)
+        fits, attempts = FORECAST_FORCING if self._is_forecast(steps) else FORCING
+        # Generators, fixed load and vehicles that may discharge heed only prices.
+        has_sellers = len(self.port_map.units.port) > 0 or self.vehicles.stays[:, 3].any()
+        is_stuck = False
+        for attempt in range(attempts):
+            has_jumped = self._has_jumped(steps, despite_rows=attempt >= fits + ROW_CUTS)
+            is_past = self._is_past(steps) & ~has_jumped
+            if not (is_past | has_jumped).any():
                 break
-            self.supply.quote(self._lmp)
-            if attempt > 2:  # blocks, and vehicles that may discharge, heed only prices
+            before_kw = self.ports.load_kw[:, steps]
+            supply.quote(self._lmp)
+            by_price = (
+                attempt > fits and is_past.any() and (is_stuck or (has_sellers and attempt % 2))
+            )
+            if by_price:
                 self.settle(np.inf, 3 * attempt, end - self.now)
-            self.fit(end, may_rise=attempt < 2 and len(steps) > 1)
-            is_moved = (self.ports.load_kw != self.supply.seen_kw).any(axis=0)
-            if len(moved := steps[np.asarray(is_moved)[steps]]):
-                self.supply.look(moved)
-            self.margin = min(3 * max(self.margin, 1e-4), 0.03)
+            if by_price or (attempt < fits and is_past.any()):
+                self.fit(end, may_rise=attempt < fits and len(steps) > 1)
+            else:
+                jumps[steps] += has_jumped
+                for step in steps[is_past].tolist():
+                    cut_to_rows(self.vehicles, self.rows, step, 0.1 * 3.0 ** (attempt - fits))
+                for step in steps[has_jumped].tolist():
+                    cut_all(
+                        self.vehicles, self.terms, step, jumps[step] - 1, is_now=len(steps) == 1
+                    )
+                self.set_bids(self.vehicles, self.blocks)
+            is_moved = (np.abs(self.ports.load_kw[:, steps] - before_kw) > 1e-9).any(axis=0)
+            if is_moved.any():
+                supply.look(steps[is_moved])
+            is_stuck = not is_moved.any() and len(self.blocks.port) > 0
+            self.margin = min(3 * max(self.margin, 1e-4), 0.03 if by_price else 3 * GAP)
+
+    def _is_forecast(self, steps: Ints) -> bool:
+        """Whether these steps will be cleared again when they come."""
+        return self._rules.is_live and len(steps) > 1
 
     def _work(self) -> float:
         """The terms that a sweep adds up."""
-        return max(
-            len(self.vehicles.power_kw[0]) * len(self.rows.row) / max(len(self.port_map), 1), 1.0
-        )
+        slots, ports = len(self.vehicles.power_kw[0]), max(len(self.port_map), 1)
+        return max(slots * len(self.rows.row) / ports, 1.0)
+
+    def _look_work(self) -> float:
+        """As many terms as a look at all steps is worth."""
+        return LOOK_WORK * len(self._engine.network.limits) * (len(self._demands) - self.now)
+
+    def _most_sweeps(self, done: int) -> int:
+        worth = min(int(self._look_work() / self._work()), MOST_SWEEPS) if done else 0
+        return max(super()._most_sweeps(done), worth)
 
     def _is_spent(self) -> bool:
+        work = (self.sweeps - self._began) * self._work() + self._rounds * self._look_work()
         if self._rules.is_live:
-            return self._rounds >= 3 and (self.sweeps - self._began) * self._work() > DAY_WORK
-        return self._rounds >= 8 and (self.sweeps - self._began) * self._work() > CLEAR_WORK
+            return self._rounds >= LIVE_ROUNDS or (self._rounds >= 3 and work > DAY_WORK)
+        return self._rounds >= 8 and work > CLEAR_WORK
 
     def sweep(self, firm_steps: int | None = None) -> None:
-        """As for any rows. Many limits may weigh on one vehicle, so their stiffness is bounded."""
-        super().sweep(firm_steps)
-        rows, limits = self.rows, slice(self.rows.soft, None)
-        if self.unrest:
-            most = 30 + 10 * np.abs(rows.dual[limits]) / self.typical_price
-            stiffness = rows.stiffness[limits]
-            np.minimum(stiffness, most * rows.least_stiffness[limits, None], out=stiffness)
+        """As for any rows, but a limit's stiffness is bounded by its dual.
 
-    def _holds(self, steps: Ints, *, at_any_price: bool = False) -> bool:
-        """Whether the limits hold in these steps, which have just been looked at."""
-        rows = self.rows
-        level_kw = rows.level_kw[rows.soft :, steps]
-        past_kw = np.maximum(
-            level_kw - rows.high_kw[rows.soft :, steps], rows.low_kw[rows.soft :, steps] - level_kw
+        Many limits may weigh on one vehicle, which cannot move if they are too stiff. Where they
+        are many and too soft, their high duals swing for ever.
+        """
+        super().sweep(firm_steps)
+        rows, limits = self.rows, np.s_[self.rows.soft :, self.now :]
+        if self.unrest:
+            least, stiffness = rows.least_stiffness[rows.soft :, None], rows.stiffness[limits]
+            size = np.abs(rows.dual[limits]) / self.typical_price
+            if len(least) > MANY_LIMITS:
+                np.clip(stiffness, 20 * (size - 1) * least, (30 + 20 * size) * least, out=stiffness)
+            else:
+                np.minimum(stiffness, (30 + 10 * size) * least, out=stiffness)
+
+    def _is_past(self, steps: Ints, *, at_any_price: bool = False) -> Bools:
+        """By step that has just been looked at: whether a row is past its bounds."""
+        rows, at = self.rows, np.s_[self.rows.soft :, steps]
+        level_kw = rows.level_kw[at]
+        past_kw = np.maximum(level_kw - rows.high_kw[at], rows.low_kw[at] - level_kw)
+        is_given_up = (np.abs(rows.dual[at]) >= rows.cap) & (not at_any_price)
+        return np.asarray(((past_kw > 2 * SLACK_KW) & ~is_given_up).any(axis=0))
+
+    def _has_jumped(self, steps: Ints, *, despite_rows: bool = False) -> Bools:
+        """By step: whether a limit is broken though all rows hold, as when a tap has moved.
+
+        With `despite_rows`, taps are taken to be the cause of any broken limit.
+        """
+        if not self._engine.network.may_jump or self._is_forecast(steps):
+            return np.zeros(len(steps), bool)
+        return self.supply.is_broken[steps] & (
+            despite_rows | ~self._is_past(steps, at_any_price=True)
         )
-        is_given_up = np.abs(rows.dual[rows.soft :, steps]) >= rows.cap
-        return bool(((past_kw <= 2 * SLACK_KW) | (is_given_up & (not at_any_price))).all())
+
+    def _holds(self, steps: Ints) -> bool:
+        return not (self._is_past(steps) | self._has_jumped(steps)).any()
 
     def _allowed(self, proof: Proof) -> float:
         gap = self.gap if self._rounds < ROUNDS else max(self.gap, GAP)

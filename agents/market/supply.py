@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ...grids.common.arrays import Bools, Floats, Ints
 from ...grids.feeder.engine import Engine
+from ...grids.feeder.limits import TOLERANCE
 from ...grids.feeder.network import Demand, Flow, Network
 from ..charging.equilibrium.solver import Equilibrium
 from .limit_rows import LimitRows
@@ -32,6 +33,7 @@ class Supply:
         seen_kw: By port and step, the powers of the last flow.
         import_mw: By step, in that flow.
         is_sound: By step: that flow converged with the powers as they were.
+        is_broken: By step: it broke a limit.
         mean_mw: The import at which the energy price is the LMP.
     """
 
@@ -47,14 +49,15 @@ class Supply:
         self._demands, self._ports, self._model = demands, ports, model
         self._network: Network[Any] = engine.network
         self._slope, self._enforce_limits, steps = price_slope, enforce_limits, len(demands)
-        self.limits = LimitRows(self._network, ports, steps if enforce_limits else 0, rules.is_live)
+        self.limits = LimitRows(self._network, ports, steps if enforce_limits else 0)
         self.seen_kw, self._factor, self._markup = np.zeros((3, len(ports), steps))
         self._correction, self._damping, self._last_move_kw = np.zeros((3, len(ports), steps))
         self._priced = np.zeros((0, steps))  # the rows' prices that `_markup` stands for
         self.import_mw, self.is_sound, self.mean_mw = np.zeros(steps), np.zeros(steps, bool), 0.0
+        self.is_broken = np.zeros(steps, bool)
         self._flows: dict[int, Flow] = {}  # by step, and at -1 the last of all
         self._keeps_flows = steps * len(self._network.limits) < MAX_KEPT
-        self._engine, self._bounds = engine, cache(lambda step: engine.bounds(demands[step]))
+        self._bounds, self._shed_mw = cache(engine.bounds), cache(engine.shed_mw)
         self._losses = LossCurvature(self._network, ports, self._flow_at(0, ports.units_at(0))[0])
         soft = self._losses.modes
         self._soft = np.vstack([soft, ports.as_load]) if price_slope else soft
@@ -74,10 +77,9 @@ class Supply:
 
     def setting(self, step: int, power_kw: Floats) -> Floats:
         """The network's setting with these powers, and with the load shed that an outage sheds."""
-        setting, shed = self._ports.setting(step, power_kw), self._network.controls.shed
-        if self._enforce_limits and self._bounds(step) is not self._network.limits.bounds:
-            nothing = np.zeros(len(self._ports.of_point))
-            setting[shed] = self._engine.problem(self._demands[step], nothing, 0.0).low[shed]
+        setting = self._ports.setting(step, power_kw)
+        if self._enforce_limits:
+            setting[self._network.controls.shed] = self._shed_mw(self._demands[step])
         return setting
 
     def flow(self, step: int, setting: Floats) -> Flow:
@@ -103,18 +105,9 @@ class Supply:
         while self.limits.is_blind:
             self.limits.is_blind = False
             self._look_at(np.arange(self._model.now, len(self._demands)))
-        if self.limits.is_changed:
-            self._set_rows()
-            steps = np.arange(len(self._demands))
-        rows, soft = self._model.rows, len(self._soft)
-        level_kw = self._weights @ self.seen_kw[:, steps]
-        rows.low_kw[:soft, steps] = rows.high_kw[:soft, steps] = level_kw[:soft]
-        if len(self.limits):
-            down_kw, up_kw = self.limits.room_kw(steps)
-            rows.low_kw[soft:, steps] = level_kw[soft:] + down_kw
-            rows.high_kw[soft:, steps] = level_kw[soft:] + up_kw
-            in_rows = self._limits_by_port @ self._priced[:, steps]
-            self._correction[:, steps] = self._markup[:, steps] - in_rows
+        self._set_bounds(steps)
+        while self.limits.is_changed:
+            self._set_bounds(steps)
 
     def quote(self, lmp: Floats) -> None:
         """Set the ports' prices for these LMPs, by step."""
@@ -155,7 +148,9 @@ class Supply:
                 continue
             self.import_mw[step], last = network.import_mw(flow), -1 if is_priced[step] else step
             if self._enforce_limits and len(control):
-                self.limits.watch(step, flow, self._bounds(step), self.seen_kw[:, step])
+                bounds = self._bounds(demand)
+                self.is_broken[step] = bounds.excess(flow.values).max() > TOLERANCE
+                self.limits.watch(step, flow, bounds, self.seen_kw[:, step])
             if is_priced[step]:
                 weights[1], self._priced[:, step] = self._duals(step)
                 slopes = network.weighted_slopes(flow, weights)[0][:, control]
@@ -164,8 +159,8 @@ class Supply:
                 self._factor[:, step] = network.weighted_slopes(flow, weights[:1])[0][0, control]
 
     def _repeat(self, step: int, earlier: int) -> None:
-        for each in (self.seen_kw, self._factor, self._markup, self._priced):
-            each[:, step] = each[:, earlier]
+        for each in (self.seen_kw, self._factor, self._markup, self._priced, self.is_broken):
+            each[..., step] = each[..., earlier]
         self.import_mw[step], self.is_sound[step] = self.import_mw[earlier], self.is_sound[earlier]
         if self._enforce_limits:
             self.limits.repeat(step, earlier)
@@ -184,9 +179,26 @@ class Supply:
                 continue
             if not (self._enforce_limits and share and power_kw.any()):
                 return flow, share * power_kw, share == 1
-            if self._bounds(step).excess(flow.values)[voltages].max() < FAR_PU:
+            if self._bounds(flow.demand).excess(flow.values)[voltages].max() < FAR_PU:
                 return flow, share * power_kw, share == 1
         return None, 0 * power_kw, False
+
+    def _set_bounds(self, steps: Ints) -> None:
+        if self.limits.is_changed:
+            self._set_rows()
+            steps = np.arange(len(self._demands))
+        rows, soft = self._model.rows, len(self._soft)
+        level_kw = self._weights @ self.seen_kw[:, steps]
+        rows.low_kw[:soft, steps] = rows.high_kw[:soft, steps] = level_kw[:soft]
+        if len(self.limits):
+            down_kw, up_kw = self.limits.room_kw(steps)
+            low_kw, high_kw = level_kw[soft:] + down_kw, level_kw[soft:] + up_kw
+            if not len(self._ports.units.port):  # then the limits hold with no power at any port
+                self.limits.count_faint(np.flatnonzero(((low_kw > 0) | (high_kw < 0)).any(axis=1)))
+                low_kw, high_kw = np.minimum(low_kw, 0.0), np.maximum(high_kw, 0.0)
+            rows.low_kw[soft:, steps], rows.high_kw[soft:, steps] = low_kw, high_kw
+            in_rows = self._limits_by_port @ self._priced[:, steps]
+            self._correction[:, steps] = self._markup[:, steps] - in_rows
 
     def _set_rows(self) -> None:
         limits = self.limits.weights()

@@ -131,6 +131,11 @@ class Engine:
         """The bounds that are in force at a step, by row. The feeder holds them with no vehicle."""
         return self._base.at(demand).bounds
 
+    def shed_mw(self, demand: Demand) -> Floats | float:
+        """By control that sheds: what a step needs shed with no vehicle."""
+        mended = self._base.at(demand).mended
+        return 0.0 if mended is None else mended[self.network.controls.shed]
+
     def broken_alone(self, demand: Demand) -> tuple[str, ...] | None:
         """The stated limits that a step breaks with no vehicle, the worst first.
 
@@ -222,7 +227,7 @@ class Engine:
         controls, mended = self.network.controls, self._base.at(problem.demand).mended
         if mended is None or not mended[controls.spill].any():
             problem = problem.held(controls.spill, 0.0)
-        return problem.held(controls.shed, 0.0 if mended is None else mended[controls.shed])
+        return problem.held(controls.shed, self.shed_mw(problem.demand))
 
     def _optimum(self, problem: Problem, wanted: Flow) -> OpfResult | None:
         network, points = self.network, self.network.controls.points

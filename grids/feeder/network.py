@@ -156,10 +156,12 @@ class Network(ABC, Generic[F]):
     Attributes:
         limits: Its rows.
         controls: The order of its settings.
+        may_jump: Whether it may have taps or the like, whose moves no slope foresees.
     """
 
     limits: Limits
     controls: Controls
+    may_jump = True
 
     @abstractmethod
     def ranges(self, demand: Demand) -> Ranges:

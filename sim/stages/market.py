@@ -96,6 +96,7 @@ class MarketStage:
             self._open(self._dso.out_of_service, now)
         market = self._market
         market.now, self._fixed_kw[:, now] = now, fixed_kw
+        market.set_demand(now, self._dso.as_it_comes(self._demands[now]))
         lmp, gap = self._lmp.copy(), world.market.real_time[step] - self._lmp[now : now + 1]
         lmp[now:] = posted_prices(lmp[None, now:], gap, world.scenario.charging.gap_decay)[0]
         market.set_lmp(lmp)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....grids.common.arrays import Floats, Ints, jit
+from ....grids.common.arrays import IN_PLACE, Floats, Ints, jit
 from ..response import stay_table
 from ..sessions import Sessions
 
@@ -48,54 +48,45 @@ class Blocks(NamedTuple):
 
 
 def stop_at_targets(vehicles: Vehicles, lmp: Floats) -> None:
-    """Let a vehicle that only charges pass its target only if its stay has a negative LMP.
+    """Let a vehicle leave above its target only if its stay has a negative LMP.
 
     A steep slope takes the price below 0 in a valley, where nobody really pays for taking energy.
     """
     stays, negative = vehicles.stays, np.append(0, np.cumsum(lmp < 0))
     first, end = stays[:, 0].astype(np.int64), np.ceil(stays[:, 1]).astype(np.int64)
-    rows = (stays[:, 3] == 0) & (negative[first] == negative[end])
-    stays[rows, 5] = np.clip(stays[rows, 6], 0.0, stays[rows, 5])
+    rows = negative[first] == negative[end]
+    stays[rows, 9] = np.maximum(stays[rows, 6], 0.0)
 
 
-@jit
-def port_load_kw(vehicles: Vehicles, blocks: Blocks, ports: int) -> Floats:
-    """The net power of all, by port and step."""
-    stays, power_kw = vehicles.stays, vehicles.power_kw
-    load_kw = np.zeros((ports, blocks.power_kw.shape[1]))
-    for row, port in enumerate(vehicles.port):
-        origin = vehicles.origin[row]
+@jit(**IN_PLACE)
+def add_load(vehicles: Vehicles, load_kw: Floats) -> None:
+    """Add their net power to that by port and step."""
+    stays, ports, origins, power_kw, _ = vehicles
+    for row in range(len(stays)):
+        port, origin = ports[row], origins[row]
         for t in range(int(stays[row, 0]), int(np.ceil(stays[row, 1]))):
             load_kw[port, t] += power_kw[0, origin + t] - power_kw[1, origin + t]
-    for row, port in enumerate(blocks.port):
-        for t in range(load_kw.shape[1]):
-            load_kw[port, t] += blocks.power_kw[row, t]
-    return load_kw
 
 
-@jit
 def port_reach_kw(vehicles: Vehicles, ports: int, steps: int) -> Floats:
     """By port: the most that its chargers could draw or give at one time."""
     stays, change_kw = vehicles.stays, np.zeros((ports, steps + 1))
-    for row, port in enumerate(vehicles.port):
-        change_kw[port, int(stays[row, 0])] += max(stays[row, 2], stays[row, 3])
-        change_kw[port, int(np.ceil(stays[row, 1]))] -= max(stays[row, 2], stays[row, 3])
-    reach_kw = np.zeros(ports)
-    for port in range(ports):
-        plugged_kw = 0.0
-        for t in range(steps):
-            plugged_kw += change_kw[port, t]
-            reach_kw[port] = max(reach_kw[port], plugged_kw)
-    return reach_kw
+    rating_kw = np.maximum(stays[:, 2], stays[:, 3])
+    np.add.at(change_kw, (vehicles.port, stays[:, 0].astype(np.int64)), rating_kw)
+    np.add.at(change_kw, (vehicles.port, np.ceil(stays[:, 1]).astype(np.int64)), -rating_kw)
+    return np.asarray(change_kw[:, :steps].cumsum(axis=1).max(axis=1, initial=0.0))
 
 
-@jit
+@jit(**IN_PLACE)
 def carry_over(old: Vehicles, rows: Ints, new: Vehicles) -> None:
     """Start each of the `new` stays from its row among the `old`, unless that is -1."""
-    for row, was in enumerate(rows):
+    stays, power_kw, old_stays, old_kw = new.stays, new.power_kw, old.stays, old.power_kw
+    for row in range(len(rows)):
+        was = rows[row]
         if was >= 0:
             new.worth_per_mwh[row] = old.worth_per_mwh[was]
-            first = int(max(new.stays[row, 0], old.stays[was, 0]))
-            for t in range(first, int(np.ceil(min(new.stays[row, 1], old.stays[was, 1])))):
-                for way in range(2):
-                    new.power_kw[way, new.origin[row] + t] = old.power_kw[way, old.origin[was] + t]
+            origin, old_origin = new.origin[row], old.origin[was]
+            first = int(max(stays[row, 0], old_stays[was, 0]))
+            for t in range(first, int(np.ceil(min(stays[row, 1], old_stays[was, 1])))):
+                power_kw[0, origin + t] = old_kw[0, old_origin + t]
+                power_kw[1, origin + t] = old_kw[1, old_origin + t]

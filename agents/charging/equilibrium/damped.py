@@ -35,6 +35,7 @@ class Desk(NamedTuple):
     rise: Floats  # of that price, for each kW more
     most_kw: Floats  # that a vehicle which only charges may draw
     power_kw: Floats  # the answer: charging and discharging
+    more_kw: Floats  # how far the net power has moved
     gain: Floats
     start: Floats  # by way and step: the worth at which the ramp begins
     height: Floats  # by way and step
@@ -44,11 +45,12 @@ class Desk(NamedTuple):
 
 
 def desk_for(steps: int) -> Desk:
-    price, rise, gain, steepness = np.zeros((4, steps))
+    price, rise, more_kw, gain, steepness = np.zeros((5, steps))
     power_kw, start, height = np.zeros((3, 2, steps))
     spans, levels = np.zeros((steps + 1, 2), np.int64), np.zeros((steps + 1, 3))
+    most_kw = np.full(steps, np.inf)
     return Desk(
-        price, rise, np.full(steps, np.inf), power_kw, gain, start, height, steepness, spans, levels
+        price, rise, most_kw, power_kw, more_kw, gain, start, height, steepness, spans, levels
     )
 
 
@@ -96,10 +98,11 @@ def respond_damped(
     ceiling = min(stays[row, 5] / terms.step_h, most_in * (departure - arrival))
     target = min(max(stays[row, 6] / terms.step_h, floor), ceiling)
     least = min(max(stays[row, 8] / terms.step_h, floor), target)
+    most = max(min(stays[row, 9] / terms.step_h, ceiling), target)
     if np.isnan(worth):
         worth = start[0, first]
     worth = _fill(
-        desk, ways, first, end, (floor, least, target, ceiling), 1000 * stays[row, 7], worth
+        desk, ways, first, end, (floor, least, target, most, ceiling), 1000 * stays[row, 7], worth
     )
 
     for t in range(first, end):
@@ -131,12 +134,12 @@ def _fill(
     ways: int,
     first: uint64,
     end: uint64,
-    levels: tuple[float, float, float, float],
+    levels: tuple[float, float, float, float, float],
     shortfall: float,
     guess: float,
 ) -> float:
     """Set `desk.gain`. Returns the worth over the whole stay, as if the battery had no bounds."""
-    floor, least, target, ceiling = levels
+    floor, least, target, most, ceiling = levels
     start, height, steepness, gain = desk.start, desk.height, desk.steepness, desk.gain
     spans, span_levels, waiting = desk.spans, desk.span_levels, 0
     a, b, before, after, worth = first, end, 0.0, 0.0, guess
@@ -148,8 +151,8 @@ def _fill(
             if worth > shortfall or worth < 0:
                 worth = min(max(worth, 0.0), shortfall)
                 level = before + _gains(start, height, steepness, ways, a, b, worth, gain)
-                if level < least or level > ceiling:
-                    wanted = min(max(level, least), ceiling) - before
+                if level < least or level > most:
+                    wanted = min(max(level, least), most) - before
                     worth = _worth_for(start, height, steepness, ways, a, b, wanted, worth)
         _gains(start, height, steepness, ways, a, b, worth, gain)
         if a == first and b == end:

@@ -10,16 +10,17 @@ import numpy as np
 from scipy import sparse
 
 from ....grids.common.arrays import Floats
-from .bids import Blocks, Vehicles, port_load_kw
+from .bids import Blocks, Vehicles, add_load
 from .damped import Terms, desk_for
 from .proof import block_saving, vehicle_savings
-from .rows import Rows, aim, learn, measure, port_prices
+from .rows import BRIDGE, Rows, aim, learn
 from .sweep import Fence, Ports, stride, sweep_blocks, sweep_vehicles
 
 STIFFNESS = 0.5  # of a limit: one of n like vehicles moves a typical price by this over n^POWER
 POWER = 0.75
 NUDGE = 1e-5  # of a typical price: the least by which a vehicle's full power moves it
 FRICTION = 0.1  # of the margin: wear that is added, so that no energy moves for nothing
+CROWD, NEAR = 24, 0.1  # rows at a port; and the room, in chargers, under which a limit is near
 LEAST_MARGIN = 1e-10
 REST = 4.0  # duals that move by fewer margins than this are at rest
 FIRST_SWEEPS, MORE_SWEEPS = 3, 12  # at most, between two checks
@@ -71,11 +72,9 @@ class Equilibrium(ABC):
         self.holds, self.unrest, self.saved, self.moved_kw = False, np.inf, np.inf, 0.0
         price, rise, load_kw = np.zeros((3, ports, steps))
         self.ports = Ports(price, rise, load_kw, np.zeros(steps))
-        entries, nothing = np.zeros(0, np.int64), np.zeros(0)
-        by_step = np.zeros((len(BY_STEP), 0, steps))
-        starts = np.zeros(ports + 1, np.int64)
-        self.rows = Rows(starts, entries, nothing, 0, cap, nothing, nothing, *by_step)
         self._desk, self._each_kw = desk_for(steps), each_kw
+        nothing, by_step = np.zeros(0), np.zeros((len(BY_STEP), 0, steps))
+        self._take_rows(sparse.csc_array((0, ports)), 0, cap, nothing, nothing, list(by_step))
 
     def set_rows(self, weights: sparse.csc_array, soft: int, reach_kw: Floats) -> None:
         """Give the rows new weights, by row and port. Rows that are added have no bounds yet.
@@ -90,17 +89,18 @@ class Equilibrium(ABC):
         least = STIFFNESS * self.typical_price / each_kw / (reach_kw / each_kw) ** POWER
         added = np.zeros((weights.shape[0] - had, len(self.ports.sell_extra)))
         by_step = [np.vstack([getattr(old, name), added]) for name in BY_STEP]
-        entries = weights.indptr.astype(np.int64), weights.indices.astype(np.int64), weights.data
-        self.rows = rows = Rows(*entries, soft, old.cap, reach_kw, least, *by_step)
-        new = slice(max(had, soft), None)
+        self._take_rows(weights, soft, old.cap, reach_kw, least, by_step)
+        rows, new = self.rows, slice(max(had, soft), None)
         rows.low_kw[new], rows.high_kw[new], rows.stiffness[new] = -np.inf, np.inf, least[new, None]
-        measure(rows, self.ports.load_kw)
 
     def set_bids(self, vehicles: Vehicles, blocks: Blocks) -> None:
         """Take these bidders, with the powers that they have, in place of any before."""
         self.vehicles, self.blocks = vehicles, blocks
-        self.ports.load_kw[:] = port_load_kw(vehicles, blocks, len(self.ports.load_kw))
-        measure(self.rows, self.ports.load_kw)
+        load_kw = self.ports.load_kw
+        load_kw[:] = 0.0
+        add_load(vehicles, load_kw)
+        np.add.at(load_kw, blocks.port, blocks.power_kw)
+        self.rows.level_kw[:] = self._weights @ load_kw
 
     def sweep(self, firm_steps: int | None = None) -> None:
         """Let everyone answer once, and move the duals.
@@ -108,14 +108,14 @@ class Equilibrium(ABC):
         With `firm_steps`, only so many steps from now count toward `holds`.
         """
         ports, rows, desk = self.ports, self.rows, self._desk
-        margin_kw, nudge = aim(rows, self.margin, self.now), NUDGE * self.typical_price
-        saved = 0.0
+        self._aim()
+        saved, nudge = 0.0, NUDGE * self.typical_price
         if len(self.blocks.port):
             saved = sweep_blocks(self.blocks, ports, rows, nudge, self.now, desk)
-        saved += self._answer(Fence(0, margin_kw, True, True))
+        saved += self._answer(Fence(0, True, True))
         self._after_answers()
         end = len(ports.sell_extra) if firm_steps is None else self.now + firm_steps
-        self.holds, self.unrest = learn(rows, margin_kw, self.now, end)
+        self.holds, self.unrest = learn(rows, self.now, end)
         moved_kw = self.moved_kw or np.abs(self.blocks.power_kw).sum() or 1.0
         self.saved = saved / (self.typical_price * moved_kw)
 
@@ -124,9 +124,9 @@ class Equilibrium(ABC):
 
         Those that can charge at another time give way first.
         """
-        margin_kw = aim(self.rows, self.margin, self.now)
+        self._aim()
         for may_miss in (False, True):
-            self._answer(Fence(end, margin_kw, may_rise, may_miss))
+            self._answer(Fence(end, may_rise, may_miss))
         self._desk.most_kw[:] = np.inf
 
     def settle(self, calm: float, most_sweeps: int, firm_steps: int | None = None) -> None:
@@ -144,7 +144,7 @@ class Equilibrium(ABC):
         """
         calm = self.gap
         for done in range(rounds):
-            self.settle(calm, FIRST_SWEEPS + MORE_SWEEPS * done)
+            self.settle(calm, self._most_sweeps(done))
             if not self._check():
                 if self._is_spent():
                     break
@@ -161,9 +161,10 @@ class Equilibrium(ABC):
 
     def prices(self) -> Floats:
         """Per MWh, by port and step."""
-        ports = self.ports
-        aim(self.rows, self.margin, self.now)
-        return port_prices(self.rows, ports.price + ports.rise * ports.load_kw)
+        ports, rows, soft = self.ports, self.rows, slice(self.rows.soft)
+        by_row = rows.dual.copy()
+        by_row[soft] = rows.stiffness[soft] * (rows.level_kw[soft] - rows.low_kw[soft])
+        return np.asarray(ports.price + ports.rise * ports.load_kw + self._weights.T @ by_row)
 
     def prove(self) -> Proof:
         """A bound from the present prices. It is that of the schedule only if the limits hold."""
@@ -180,6 +181,29 @@ class Equilibrium(ABC):
         excess = saving.sum() + at_limits + block_saving(self.blocks, price, self.now) * to_money
         return Proof(max(float(excess), 0.0), float(at_limits), saving, missing_kwh)
 
+    def _take_rows(
+        self,
+        weights: sparse.csc_array,
+        soft: int,
+        cap: float,
+        reach_kw: Floats,
+        least: Floats,
+        by_step: list[Floats],
+    ) -> None:
+        count, steps = by_step[0].shape
+        entries = weights.indptr.astype(np.int64), weights.indices.astype(np.int64), weights.data
+        spans = (
+            np.zeros(count + 1, np.int64),
+            np.zeros((count * (steps // BRIDGE + 1), 2), np.int64),
+        )
+        self.rows = Rows(*entries, soft, cap, reach_kw, least, np.zeros(count), *spans, *by_step)
+        self._weights, self.rows.level_kw[:] = weights, weights @ self.ports.load_kw
+
+    def _aim(self) -> None:
+        """Where limits crowd, a sweep reads only those that have a price or are about to."""
+        is_crowded = len(self.rows.row) > CROWD * len(self.ports.price)
+        aim(self.rows, self.margin, NEAR * self._each_kw if is_crowded else np.inf, self.now)
+
     def _answer(self, fence: Fence) -> float:
         friction_per_kwh = FRICTION * self.margin * self.typical_price / 1000
         terms = self.terms._replace(wear_per_kwh=self.terms.wear_per_kwh + friction_per_kwh)
@@ -194,6 +218,10 @@ class Equilibrium(ABC):
     def _allowed(self, proof: Proof) -> float:
         """The excess that is small enough."""
 
+    def _most_sweeps(self, done: int) -> int:
+        """Before the next check, after `done` of them."""
+        return FIRST_SWEEPS + MORE_SWEEPS * done
+
     def _is_spent(self) -> bool:
         """Whether to give up on limits that do not hold yet."""
         return False
@@ -203,5 +231,5 @@ class Equilibrium(ABC):
         return self.holds
 
     def _after_answers(self) -> None:
-        """The place to set the rows' prices otherwise, before the duals take them."""
+        """The place to move the rows' walls, before the duals take their prices."""
         return

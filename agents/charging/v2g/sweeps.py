@@ -66,7 +66,7 @@ class SiteEquilibrium(Equilibrium):
         paid = np.cumsum((stiffness * tops_kw)[order]) - self._demand_price
         peak_kw = np.max(paid / np.cumsum(stiffness[order]), initial=self.problem.least_peak_kw)
         rows.high_kw[PEAK] = peak_kw - base_kw
-        rows.push[PEAK] = stiffness * np.maximum(tops_kw - peak_kw, 0.0)
+        rows.high_wall_kw[PEAK] = rows.high_kw[PEAK] - rows.dual[PEAK] / stiffness
 
     def _allowed(self, proof: Proof) -> float:
         """While energy goes unserved the test is stricter, lest it hide inside the gap."""

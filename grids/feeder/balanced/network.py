@@ -60,6 +60,7 @@ class BalancedNetwork(Network[BalancedFlow]):
         self._rows, self._branches = Rows(circuit, branch_names, bus_names), len(branch_names)
         self.limits, self.controls = self._rows.limits, self.loads.controls
         self.taps = Taps(circuit)
+        self.may_jump = len(self.taps) > 0
         self._known: dict[bytes, Matrices] = {}
         self._saved = self._matrices(self.taps.saved)
         equations = circuit.equations

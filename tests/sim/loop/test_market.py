@@ -64,9 +64,11 @@ def test_a_slope_fills_the_valley(pencil):
     assert np.ptp(prices_at_home(results)[4:12]) < 0.1
 
 
-def test_a_slope_that_turns_the_price_negative_sells_no_more_energy(pencil):
+@pytest.mark.parametrize("v2g_share", [0, 1])
+def test_a_slope_that_turns_the_price_negative_sells_no_more_energy(pencil, v2g_share):
     load = dict.fromkeys(range(96), 20) | dict.fromkeys(range(4, 12), 0)
-    results = pencil.run(steps=33, load_kw_by_step=load, day_ahead={"price_slope": 2e4}, **MARKET)
+    changes = {"day_ahead": {"price_slope": 2e4}, "fleet": {"v2g_share": v2g_share}}
+    results = pencil.run(steps=33, load_kw_by_step=load, **changes, **MARKET)
     assert prices_at_home(results)[4] < 0
     assert results.sessions["soc_out"][0] == pytest.approx(0.7)
 
@@ -128,7 +130,7 @@ def test_with_no_limits_it_only_names_them(pencil):
 @pytest.mark.parametrize("chargers", ["stations", "customers"])
 def test_on_a_congested_feeder_it_serves_all_and_comes_near_hindsight(small, chargers):
     scenario = small(
-        *("preset=planning", "fleet.routine=400", "fleet.long_distance=0", "warmup_days=1"),
+        *("preset=planning", "fleet.routine=520", "fleet.long_distance=0", "warmup_days=1"),
         *(f"grid.chargers={chargers}", "grid.load_scale=0.005", "grid.max_loading_percent=1.2"),
         "charging.strategy=market",
     )
