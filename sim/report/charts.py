@@ -20,7 +20,8 @@ def chart(traces: Sequence[dict[str, Any]], x_title: str, y_title: str, **layout
     """Any traces, on titled axes. `xaxis` and `yaxis` in `layout` add to the axes' settings."""
     axis = {"gridcolor": "#E8EAED", "zerolinecolor": "#C8CCD2", "automargin": True}
     axis |= {"exponentformat": "none", "separatethousands": True}
-    x_axis = axis | (HOURS if x_title == HOUR_TITLE else {})
+    x_axis = axis | {"ticks": "outside", "ticklen": 5, "tickcolor": "#C8CCD2"}
+    x_axis |= HOURS if x_title == HOUR_TITLE else {}
     return {
         "data": list(traces),
         "layout": {

@@ -144,6 +144,7 @@ def _intervals(rows: pd.DataFrame, title: str, from_zero: bool) -> Chart:
         "error_x": {"array": rows["high"] - rows["mean"]},
     }
     place = {"x": 0, "xref": "paper", "xanchor": "left", "yshift": 15, "showarrow": False}
+    place |= {"bgcolor": "white", "borderpad": 0}
     names = [
         place | {"y": k, "text": name if len(name) <= MAX_NAME else f"…{name[-MAX_NAME:]}"}
         for k, name in enumerate(rows["case"])
@@ -156,7 +157,7 @@ def _intervals(rows: pd.DataFrame, title: str, from_zero: bool) -> Chart:
         title,
         "",
         xaxis={"range": [ends.min() - spare, ends.max() + spare], "zeroline": from_zero}
-        | {"zerolinecolor": GREY, "nticks": 5},
+        | {"zerolinecolor": GREY, "nticks": 7},
         yaxis={"visible": False, "range": [len(rows) - 0.6, -0.8]},
         annotations=names,
         height=90 + 40 * len(rows),

@@ -63,7 +63,8 @@ def _sections(results: Results) -> Iterator[Section]:
     yield Section(
         "load",
         "The busiest days",
-        "The site's load around the peak that charging on arrival would make, and the price then.",
+        "The site's load around the peak that charging on arrival would make, and the price "
+        "while any vehicle is there.",
         power_chart(near["time"], series(near), "Time", summary["limit_kw"]),
         beside={"price": price},
     )
