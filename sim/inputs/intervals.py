@@ -11,8 +11,11 @@ COMMON_STEPS = [minutes * A_MINUTE for minutes in (5, 10, 15, 20, 30, 60)]
 
 def usual_step(times: pd.Series | pd.Index) -> pd.Timedelta:
     """The commonest gap between times, or an hour if there is only one."""
-    gaps = pd.Series(times).dropna().drop_duplicates().sort_values().diff().dropna()
-    commonest = list(gaps.mode()) or [AN_HOUR]
+    gaps = pd.Index(times).dropna().sort_values().diff()[1:]
+    lengths, counts = np.unique(gaps[gaps > pd.Timedelta(0)], return_counts=True)
+    if not len(counts):
+        return AN_HOUR
+    commonest = list(map(pd.Timedelta, lengths[counts == counts.max()]))
     return next((gap for gap in commonest if gap in COMMON_STEPS), commonest[0])
 
 

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from ...grids.common.figures import shown
 from ..results.results import Results
 
 if TYPE_CHECKING:
+    from jinja2 import Template
     from plotly.graph_objects import Figure
 
 Chart = dict[str, Any]  # a Plotly figure as plain data, which is far quicker to build
@@ -90,16 +92,21 @@ def figures_of(results: Results) -> "dict[str, Figure]":
 
 
 def report_html(results: Results) -> str:
+    library = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    return _template().render(
+        page=page_of(results), summary=results.summary, library=library, max_rows=MAX_ROWS
+    )
+
+
+@cache
+def _template() -> "Template":
     import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(str(__package__)), autoescape=True, trim_blocks=True
     )
     environment.filters.update(shown=shown, as_json=_as_json)
-    library = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    return environment.get_template("report.html").render(
-        page=page_of(results), summary=results.summary, library=library, max_rows=MAX_ROWS
-    )
+    return environment.get_template("report.html")
 
 
 def _inert(value: Any) -> Any:

@@ -121,10 +121,10 @@ def test_a_strategy_of_ones_own_is_checked(gridlane, log):
     assert "Session 0 charges at 20 kW, above the 10 kW that max_kw allows" in said
 
 
-@pytest.mark.parametrize("format", ["parquet", "csv"])
-def test_the_stays_of_a_run_are_a_log(small, tmp_path, format):
-    results = run(small("date=2022-07-18"), out=tmp_path / "run", format=format)
-    for path in (tmp_path / "run", tmp_path / "run" / f"sessions.{format}"):
+def test_the_stays_of_a_run_are_a_log(small, tmp_path):
+    results = run(small("date=2022-07-18"))
+    folders = [results.save(tmp_path / kind, format=kind) for kind in ("parquet", "csv")]
+    for path in (*folders, *(folder / f"sessions.{folder.name}" for folder in folders)):
         log = read_sessions(path)
         assert log["energy_kwh"].sum() == pytest.approx(results.summary["ev_energy_mwh"] * 1000)
         assert log["arrival"].min() == pd.Timestamp("2022-07-18")
