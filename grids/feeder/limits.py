@@ -51,7 +51,8 @@ class Limits:
     def named(self, size: Floats, above: float) -> tuple[str, ...]:
         """The elements whose `size` is above a threshold, the largest first."""
         rows = np.flatnonzero(size > above)
-        return tuple(dict.fromkeys(self.names[k] for k in rows[np.argsort(-size[rows])].tolist()))
+        order = rows[np.argsort(-size[rows])].tolist()
+        return tuple(dict.fromkeys(map(self.names.__getitem__, order)))
 
     def tightest(self, excess: Floats, above: float) -> Ints:
         """The rows whose excess is above a threshold and that of all rows alike, worst first."""
