@@ -15,7 +15,7 @@ from .model import NUMBER_NODES, Batch, Model
 from .script.tokens import quoted
 
 TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-6  # rounding keeps some circuits from the first
-SEARCH_TOLERANCE = 1e-5  # while many taps look for their place; OpenDSS's default is 1e-4
+SEARCH_TOLERANCE = 1e-5  # while taps look for their place; OpenDSS's default is 1e-4
 MANY_LOADS = 300  # with chargers. From here an iteration costs far more than mixing it does
 TRACE_KW = 1e-6
 REUSE_PATTERN = 2  # when a tap moves, the matrix is not built anew
@@ -110,22 +110,22 @@ class Solver:
             name: [k for k, other in enumerate(self._tapped) if other == name]
             for name in self._tapped
         }
-        self._ways, self._is_large = [model.solve], len(loads) >= MANY_LOADS
+        self._ways = [model.solve]
         if devices.follow_volts:
             mixed = Mixing(model, circuit.base_v).solve
-            self._ways.insert(0 if self._is_large else 1, mixed)
+            self._ways.insert(0 if len(loads) >= MANY_LOADS else 1, mixed)
 
     def solve(
         self, powers: Powers, positions: Positions, start: Complexes, how: How
     ) -> tuple[bool, Complexes, Positions]:
         """Whether it converges, the volts by node, and where the controls end."""
         model, hold = self.model, how == "held"
-        searches = self.has_controls and not hold and (self._is_large or how == "rough")
+        acts = self.has_controls and not hold
         for solve in self._ways:
             self._set(powers, positions)
             model.voltage()[:] = start
-            converged = not searches or solve(SEARCH_TOLERANCE)
-            has_acted = searches and model.lib.Solution_Get_ControlIterations() > 1
+            converged = not acts or solve(SEARCH_TOLERANCE)
+            has_acted = acts and model.lib.Solution_Get_ControlIterations() > 1
             if converged and how != "rough":
                 converged = solve(TOLERANCE, hold=hold)
                 has_acted |= not hold and model.lib.Solution_Get_ControlIterations() > 1
