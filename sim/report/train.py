@@ -51,12 +51,8 @@ def page(results: Results) -> Page:
     costs = pd.DataFrame([case["mean_cost"] for case in cases.values()])
     if "scenarios" in found:
         costs.insert(0, "Scenario", list(cases))
-    text = " ".join(
-        [
-            "The mean cost of an episode, which is one trip or one day, at equal energy.",
-            *found["notes"],
-        ]
-    )
+    text = "The mean cost of an episode, which is one trip or one day, at equal energy."
+    text = " ".join([text, *(n for n in found["notes"] if n not in summary.get("notes", ()))])
     evaluation = Section("evaluation", "On unseen episodes", text, table=costs)
     return Page(title, headline, [evaluation, learning, making], answers)
 

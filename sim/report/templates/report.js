@@ -2,7 +2,7 @@ for (const box of document.querySelectorAll(".table")) {
   const labels = [...box.querySelectorAll("th")].map((cell) => cell.textContent);
   for (const cell of box.querySelectorAll("td")) {
     cell.dataset.label = labels[cell.cellIndex];
-    cell.classList.toggle("wide", /[^ ]{13}/.test(cell.textContent));
+    cell.classList.toggle("wide", /[^ ]{13}|.{22}/.test(cell.textContent) || /[^ ]{15}/.test(cell.dataset.label));
     cell.classList.toggle("long", cell.textContent.length > 36);
   }
   const fit = () => {
