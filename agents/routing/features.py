@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...grids.common.arrays import Floats32
+from ...grids.common.arrays import Bools, Floats, Floats32, Ints, jit
 from ...grids.common.steps import STEP_H
 from .choice import ChargeRequest, StationBoard, StationOptions
 from .queues import QUEUE_HOURS, queue_hours
@@ -84,28 +84,59 @@ def queue_features(
     request: ChargeRequest, board: StationBoard, offered: StationOptions
 ) -> Floats32:
     """A row of QUEUE_FEATURES for each station. Costs stay linear, so that weights add them up."""
-    cost, now = offered.stop_cost(board), board.price_per_mwh[:, 0]
-    allowed, unit, stations = offered.reachable, cost_unit(board), len(cost)
-    per_h, work_h = board.time_value_per_h / unit, offered.charge_kwh / request.fast_kw
-    if board.fast_chargers is None or board.recent_per_h is None:
+    allowed, work_h = offered.reachable, offered.charge_kwh / request.fast_kw
+    chargers, visits, stations = board.fast_chargers, board.visits, len(allowed)
+    if chargers is None or board.recent_per_h is None:
         # All that such a board tells of a queue is its wait, which then holds on arrival too.
-        hours, occupancy = np.zeros((stations, len(QUEUE_HOURS))), np.zeros(stations)
-        hours[:, :2] = offered.wait_h[:, None]
+        hours, chargers = np.zeros((stations, len(QUEUE_HOURS))), np.ones(stations, np.int64)
+        hours[:, :2], visits = offered.wait_h[:, None], visits[:0]
     else:
-        posted = board.wait_h, board.visits, board.fast_chargers, board.recent_per_h
+        posted = board.wait_h, visits, chargers, board.recent_per_h
         hours = queue_hours(posted, float(board.hour), allowed, offered.reach_h, work_h)
-        visits = np.bincount(board.visits[:, 0].astype(np.int64), minlength=stations)
-        occupancy = visits / board.fast_chargers
-    columns = (
-        (cost - cost[allowed].min()) / unit,
-        per_h * offered.detour_h,
-        per_h * offered.reach_h,
-        per_h * work_h,
-        offered.charge_kwh / 1000 * (now - now[allowed].min()) / unit,
-        occupancy,
-        np.full(stations, 1 - board.hour / 24),
-    )
-    return _rows(offered, np.vstack([columns, per_h * hours.T]))
+    rows = np.zeros((stations, len(QUEUE_FEATURES)), np.float32)
+    trip = offered.stop_cost(board), offered.detour_h, offered.reach_h, work_h, offered.charge_kwh
+    terms = cost_unit(board), float(board.time_value_per_h), 1 - board.hour / 24
+    _fill_queue_rows(rows, allowed, trip, (board.price_per_mwh, visits, chargers), hours, terms)
+    return rows
+
+
+@jit
+def _fill_queue_rows(
+    rows: Floats32,
+    allowed: Bools,
+    trip: tuple[Floats, Floats, Floats, Floats, Floats],
+    posted: tuple[Floats, Floats, Ints],
+    hours: Floats,
+    terms: tuple[float, float, float],
+) -> None:
+    cost, detour_h, reach_h, work_h, charge_kwh = trip
+    price_per_mwh, visits, chargers = posted
+    unit, time_value_per_h, day_left = terms
+    per_h, least_cost, least_price = time_value_per_h / unit, math.inf, math.inf
+    for visit in range(len(visits)):
+        station = int(visits[visit, 0])
+        rows[station, 0] += allowed[station]  # counted here until the row is written
+    for k in range(len(rows)):
+        if allowed[k]:
+            least_cost = min(least_cost, cost[k])
+            least_price = min(least_price, price_per_mwh[k, 0])
+    for k in range(len(rows)):
+        if not allowed[k]:
+            continue
+        values = (
+            1.0,
+            (cost[k] - least_cost) / unit,
+            per_h * detour_h[k],
+            per_h * reach_h[k],
+            per_h * work_h[k],
+            charge_kwh[k] / 1000 * (price_per_mwh[k, 0] - least_price) / unit,
+            rows[k, 0] / chargers[k],
+            day_left,
+        )
+        for column in range(rows.shape[1]):
+            queue = column - len(values)
+            value = values[column] if queue < 0 else per_h * hours[k, queue]
+            rows[k, column] = min(max(value, -LIMIT), LIMIT)
 
 
 def _rows(offered: StationOptions, columns: np.ndarray) -> Floats32:

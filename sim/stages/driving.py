@@ -10,8 +10,8 @@ from ...agents.station import Station
 from ...agents.travel.chain import C, D, H, W
 from ...agents.travel.itinerary import NEVER, TRIP, Itinerary
 from ...agents.travel.trips import Whereabouts
-from ...agents.vehicle import Vehicle
-from ...grids.common.arrays import Floats, Ints
+from ...agents.vehicle import Vehicle, are_plain
+from ...grids.common.arrays import Floats, Ints, jit
 from ...grids.roads.network import Roads
 from ...grids.roads.traffic import Traffic
 from .ledger import Ledger
@@ -41,6 +41,7 @@ class Driving:
         self._fleet, self._vehicles, self._stations = fleet, vehicles, stations
         self._traffic, self._itinerary, self._ledger = traffic, itinerary, ledger
         self._parking, self._weather_factor = parking, weather_factor
+        self._are_plain = are_plain(vehicles)
         self._network = fleet.long_distance * (len(traffic) - 1)
         self._roads = [each.roads for each in traffic]  # those that drivers plan on
         self._left_km = np.zeros(len(fleet))  # of the drive that the chain drew
@@ -92,11 +93,11 @@ class Driving:
             yield from self._stop_for_detours(step)
 
         charged = (fleet.plug == STOPPED) & (fleet.battery_kwh >= fleet.goal_kwh - SLACK_KWH)
-        if len(rows := np.flatnonzero(charged)):
+        if len(rows := charged.nonzero()[0]):
             self.stops.finish(self._ledger.unplug(rows, step))
             self._has_stopped[rows] = True
             yield from self._drive_on(rows, step, just_charged=True)
-        if len(rows := np.flatnonzero(fleet.leave_step <= step)):
+        if len(rows := (fleet.leave_step <= step).nonzero()[0]):
             self._depart(rows, step)
             yield from self._drive_on(rows, step, just_charged=False)
 
@@ -104,18 +105,20 @@ class Driving:
         """Drive for one step, and return each vehicle's km."""
         fleet = self._fleet
         driven_km = np.zeros(len(fleet))
-        for network, traffic in enumerate(self._traffic):
-            km, rows = traffic.advance(hour_of_day)
-            driven_km += km
-            self._route_ended[rows] = True
-            np.copyto(fleet.node, traffic.node, where=self._network == network)
-        self._left_km -= driven_km
-        fleet.battery_kwh -= driven_km * fleet.kwh_per_km
+        for traffic in self._traffic:
+            if len(moving := traffic.moving.nonzero()[0]):
+                km, rows = traffic.advance(hour_of_day)
+                self._route_ended[rows] = True
+                accounts = driven_km, self._left_km, fleet.battery_kwh, fleet.node
+                _book_drives(accounts, moving, km, traffic.node, fleet.kwh_per_km)
         # The rest of a trip follows its fast charge, if it needs one.
-        is_last_leg = (fleet.state == D) & (self.stops.heading < 0)
-        if len(rows := np.flatnonzero(is_last_leg & (self._off_map_km > 0))):
+        rows = (self._off_map_km > 0).nonzero()[0]
+        rows = rows[(fleet.state[rows] == D) & (self.stops.heading[rows] < 0)]
+        has_arrived = self._route_ended.copy()
+        if len(rows):
             driven_km[rows] += self._drive_off_map(rows, step, off_feeder_per_mwh)
-        self._arrived = np.flatnonzero(self._route_ended & ~(is_last_leg & (self._off_map_km > 0)))
+            has_arrived[rows[self._off_map_km[rows] > 0]] = False
+        self._arrived = has_arrived.nonzero()[0]
         self._route_ended[self._arrived] = False
         return driven_km
 
@@ -138,7 +141,8 @@ class Driving:
         self._ledger.unplug(rows, step)
         trips = self._itinerary.take(rows)
         trips["depart_step"] = step
-        self.trip[rows], self._left_km[rows] = trips, trips["route_km"]
+        self.trip.put(rows, trips)
+        self._left_km[rows] = trips["route_km"]
         self.on_trip[rows], self._has_stopped[rows] = True, False
         self._off_map_km[rows] = trips["km"] - trips["route_km"]
         self._off_map_steps[rows] = np.maximum(trips["steps"], 1)
@@ -147,19 +151,20 @@ class Driving:
         )
         self._reserve_kwh[rows] = self._fleet.reserve_kwh[rows] + self._margin_kwh(rows, trips)
         self._fleet.leave_step[rows] = NEVER
-        for row in rows.tolist():
-            self._vehicles[row].on_depart()
+        if not self._are_plain:
+            for row in rows.tolist():
+                self._vehicles[row].on_depart()
 
     def _margin_kwh(self, rows: Ints, trips: np.ndarray) -> Floats:
         """One whose reserve is the least keeps a station in reach, where no charger is sure."""
         fleet, roads = self._fleet, self._roads[0]
-        margin_kwh = np.zeros(len(rows))
-        has_own = fleet.access[rows, H] + fleet.access[rows, W] > 0
-        if (is_unsure := has_own & (fleet.access[rows, trips["place"]] < 1)).any():
-            ends = trips["destination"][is_unsure, None]
-            km = roads.distance_km[ends, roads.station_node].min(axis=1)
-            margin_kwh[is_unsure] = km * fleet.kwh_per_km[rows[is_unsure]]
-        return margin_kwh
+        access, ends = fleet.access.take(rows, axis=0), trips["destination"]
+        has_own = access[:, H] + access[:, W] > 0
+        is_unsure = has_own & (access[np.arange(len(rows)), trips["place"]] < 1)
+        if not is_unsure.any():
+            return np.zeros(len(rows))
+        km = roads.distance_km[ends[:, None], roads.station_node].min(axis=1)
+        return np.where(is_unsure, km * fleet.kwh_per_km[rows], 0.0)
 
     def _drive_on(self, rows: Ints, step: int, *, just_charged: bool) -> Choices:
         """Head for the trip's end if the battery allows it, and otherwise for a station."""
@@ -177,7 +182,7 @@ class Driving:
             left_kwh = fleet.battery_kwh[group] - due_km * fleet.kwh_per_km[group]
             is_short = (due_km > 0) & (left_kwh < floor_kwh[group] - SLACK_KWH)
             must_stop = is_short | (fleet.long_distance[group] & ~self._has_stopped[group])
-            for i in np.flatnonzero(must_stop).tolist():
+            for i in must_stop.nonzero()[0].tolist():
                 goal[i], km[i] = yield from self._find_stop(
                     int(group[i]), roads, km[i], step, just_charged
                 )
@@ -239,8 +244,9 @@ class Driving:
             self._itinerary.delay(rows[k], max(late_steps[k], 0), self._day_end)
         fleet.state[rows], self.on_trip[rows] = trips["place"], False
         fleet.leave_step[rows] = np.maximum(self._itinerary.depart_step(rows), step + 1)
-        for row in rows.tolist():
-            self._vehicles[row].on_arrive()
+        if not self._are_plain:
+            for row in rows.tolist():
+                self._vehicles[row].on_arrive()
         self._ledger.end_trips(rows)
         self._parking.offer_chargers(rows, trips["luck"], step)
 
@@ -267,3 +273,18 @@ class Driving:
                         station.queue.remove(row)
                     self.stops.finish(self._ledger.unplug(np.array([row]), step))
                     yield from self._drive_on(np.array([row]), step, just_charged=False)
+
+
+@jit
+def _book_drives(
+    accounts: tuple[Floats, Floats, Floats, Ints],
+    rows: Ints,
+    km: Floats,
+    passed: Ints,
+    kwh_per_km: Floats,
+) -> None:
+    driven_km, left_km, battery_kwh, node = accounts
+    for v in rows:
+        driven_km[v], node[v] = km[v], passed[v]
+        left_km[v] -= km[v]
+        battery_kwh[v] -= km[v] * kwh_per_km[v]

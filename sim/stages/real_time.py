@@ -6,9 +6,9 @@ import numpy as np
 
 from ...agents.aggregator import Aggregator
 from ...agents.curtailment import take_back
-from ...agents.fleet import BOOSTED, OFF_FEEDER, SLACK_KWH, SLOW, STOPPED, Fleet
+from ...agents.fleet import BOOSTED, OFF_FEEDER, QUEUED, SLACK_KWH, SLOW, STOPPED, Fleet
 from ...agents.station import Station
-from ...grids.common.arrays import Bools, Floats, Ints
+from ...grids.common.arrays import Bools, Floats, Ints, jit
 from ..scenario.points import Points
 from .levels import LevelStage
 from .market import MarketStage
@@ -37,29 +37,28 @@ class Dispatch:
         if step == self._prepared:
             return
         fleet, self._prepared = self._fleet, step
-        need_kw, overdue_kw = fleet.need_kw(), fleet.overdue_kw(step)
-        is_short_of_time = overdue_kw > fleet.slow_kw + SLACK_KWH
-        self._share_fast_chargers(is_short_of_time & fleet.fast_when_parked, step)
+        overdue_kw = fleet.overdue_kw(step)
+        self._share_fast_chargers(overdue_kw > fleet.slow_kw + SLACK_KWH, step)
 
         # The last entry serves the vehicles whose station is -1.
-        is_live = np.array([station.open for station in self._stations] + [False])[fleet.station]
+        is_open = np.array([station.open for station in self._stations] + [False])
+        is_live = is_open.take(fleet.station)
         if self._points.at_customers:
             is_live |= fleet.plug == SLOW  # an outage takes only the station itself
-        is_slow = is_live & (fleet.plug == SLOW)
         if self._market:  # it clears these, the overdue ones too
-            self._is_cleared = is_slow & self._market.has_point[fleet.point]
-            is_slow &= ~self._is_cleared
-        is_fast = is_live & ((fleet.plug == BOOSTED) | (fleet.plug == STOPPED))
+            self._is_cleared = is_live & (fleet.plug == SLOW) & self._market.has_point[fleet.point]
+            is_live &= ~self._is_cleared
         top_kw = fleet.accepted_kw(
-            np.where(is_fast, fleet.fast_kw, fleet.slow_kw), fleet.battery_kwh
+            np.where(fleet.plug == SLOW, fleet.slow_kw, fleet.fast_kw), fleet.battery_kwh
         )
-        is_firm = is_fast | (is_slow & (overdue_kw >= fleet.slow_kw))
-        fleet.power_kw = np.where(is_firm, np.clip(need_kw, 0.0, top_kw), 0.0)
+        fleet.power_kw = np.zeros(len(fleet))
+        wishes_kw = fleet.need_kw(), overdue_kw, top_kw, fleet.slow_kw, fleet.discharge_kw
+        _serve_firm(fleet.power_kw, is_live, fleet.plug, wishes_kw)
 
-        is_flexible = is_slow & ~is_firm & ((need_kw > SLACK_KWH) | (fleet.discharge_kw > 0))
-        self._flexible = rows = np.flatnonzero(is_flexible)
+        self._flexible = rows = is_live.nonzero()[0]
         # Whatever a strategy decides, a vehicle keeps its goal in reach.
-        least_kw = overdue_kw[rows] * np.where(overdue_kw[rows] < 0, fleet.efficiency**2, 1.0)
+        least_kw = overdue_kw[rows]
+        least_kw *= np.where(least_kw < 0, fleet.efficiency**2, 1.0)
         self._range_kw = least_kw, top_kw[rows]
         if self._levels:
             self._levels.look(rows, step)
@@ -106,11 +105,15 @@ class Dispatch:
 
     def _share_fast_chargers(self, is_short_of_time: Bools, step: int) -> None:
         fleet = self._fleet
-        fleet.plug[(fleet.plug == BOOSTED) & ~is_short_of_time] = SLOW
-        in_use = self.by_station((fleet.plug == BOOSTED) | (fleet.plug == STOPPED))
-        rows = np.flatnonzero(
-            (fleet.plug == SLOW) & is_short_of_time & (fleet.battery_kwh < fleet.low_kwh)
-        )
+        fast = (fleet.plug >= BOOSTED).nonzero()[0]
+        is_done = fleet.plug[fast] == BOOSTED
+        if fleet.fast_when_parked:
+            is_done &= ~is_short_of_time[fast]
+        fleet.plug[fast[is_done]] = SLOW
+        holding = fast[~is_done & (fleet.plug[fast] != QUEUED)]
+        in_use = np.bincount(fleet.station[holding], minlength=len(self._stations))
+        rows = is_short_of_time.nonzero()[0] if fleet.fast_when_parked else fast[:0]
+        rows = rows[(fleet.plug[rows] == SLOW) & (fleet.battery_kwh[rows] < fleet.low_kwh[rows])]
         if len(rows):
             rows = rows[np.argsort(-fleet.priority(rows, step), kind="stable")]
         at = fleet.station[rows]
@@ -156,3 +159,20 @@ class Dispatch:
                 group = group[np.argsort(fleet.point[group], kind="stable")]
                 for own in np.split(group, np.flatnonzero(np.diff(fleet.point[group])) + 1):
                     yield aggregator, int(fleet.point[own[0]]), own
+
+
+@jit
+def _serve_firm(
+    power_kw: Floats,
+    is_open: Bools,
+    plug: Ints,
+    wishes_kw: tuple[Floats, Floats, Floats, Floats, Floats],
+) -> None:
+    """Give their power to those that cannot wait. `is_open` is left to those that have a choice."""
+    need_kw, overdue_kw, top_kw, slow_kw, discharge_kw = wishes_kw
+    for v in range(len(plug)):
+        is_slow, is_fast = plug[v] == SLOW, plug[v] == BOOSTED or plug[v] == STOPPED
+        is_firm = is_fast or (is_slow and overdue_kw[v] >= slow_kw[v])
+        if is_open[v] and is_firm:
+            power_kw[v] = min(max(need_kw[v], 0.0), top_kw[v])
+        is_open[v] &= is_slow and not is_firm and (need_kw[v] > SLACK_KWH or discharge_kw[v] > 0)

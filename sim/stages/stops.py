@@ -18,13 +18,14 @@ from ...agents.routing.choice import (
 )
 from ...agents.station import Station
 from ...agents.vehicle import Vehicle
-from ...grids.common.arrays import Bools, Ints
+from ...grids.common.arrays import Bools, Floats, Ints, jit
 from ...grids.common.errors import InputError
 from ...grids.common.steps import STEP_H
 from ...grids.roads.network import Roads
 
 ROUNDING_KM = 1e-6
 ROUNDING_STEPS = 1e-9
+SPARE_VISITS = 16  # rows for those who choose within a step
 OUTCOME = ["vehicle", "wait_h", "charged_kwh", "cost"]  # what a choice takes from its session
 
 
@@ -73,29 +74,31 @@ class Stops:
             raise InputError(f"fast chargers come in whole numbers, not {chargers.tolist()}.")
         # A station with none is posted as closed, so its wait is never read.
         self._chargers = np.maximum(chargers, 1)
-        board = replace(board, open=board.open & (chargers > 0))
-        rows = np.flatnonzero((fleet.plug >= BOOSTED) | (self.heading >= 0))
-        station = np.maximum(fleet.station[rows], self.heading[rows])
-        work_h = np.maximum(fleet.goal_kwh[rows] - fleet.battery_kwh[rows], 0) / fleet.fast_kw[rows]
         self._recent_per_h *= FADING
-        recent_per_h = self._recent_per_h.copy()
-        self._board = replace(board, fast_chargers=self._chargers, recent_per_h=recent_per_h)
-        self._ahead = np.bincount(station, minlength=stations)
-        self._work_h = np.bincount(station, work_h, stations).astype(np.float64)
-        self._due_in[rows] -= 1
-        due_in = np.where(fleet.plug[rows] == QUEUED, np.minimum(self._due_in[rows], 0), HOLDS)
-        due_in = np.where(self.heading[rows] >= 0, np.maximum(self._due_in[rows], 0), due_in)
-        self._visits = np.column_stack([station, due_in, work_h])
-        self._visit_count = len(rows)
+        self._board = replace(
+            board,
+            open=board.open & (chargers > 0),
+            fast_chargers=self._chargers,
+            recent_per_h=self._recent_per_h.copy(),
+        )
+        rows = ((fleet.plug >= BOOSTED) | (self.heading >= 0)).nonzero()[0]
+        self._ahead, self._work_h = np.zeros(stations, np.int64), np.zeros(stations)
+        self._visits, self._visit_count = np.empty((len(rows) + SPARE_VISITS, 3)), len(rows)
+        _list_visits(
+            (self._visits, self._ahead, self._work_h, self._due_in),
+            rows,
+            (self.heading, fleet.station, fleet.plug),
+            (fleet.goal_kwh, fleet.battery_kwh, fleet.fast_kw),
+        )
 
     def range_km(self, vehicle: int) -> float:
         fleet = self._fleet
-        spare_kwh = fleet.battery_kwh[vehicle] - fleet.min_kwh[vehicle]
-        return max(float(spare_kwh / fleet.kwh_per_km[vehicle]), 0.0) + ROUNDING_KM
+        spare_kwh: float = fleet.battery_kwh.item(vehicle) - fleet.min_kwh.item(vehicle)
+        return max(spare_kwh / fleet.kwh_per_km.item(vehicle), 0.0) + ROUNDING_KM
 
     def candidates(self, vehicle: int, roads: Roads) -> Bools:
         """The open stations that a vehicle gets to above its minimum."""
-        reach_km = roads.distance_km[self._fleet.node[vehicle], roads.station_node]
+        reach_km = roads.distance_km[self._fleet.node.item(vehicle)].take(roads.station_node)
         return np.asarray(self._board.open & (reach_km <= self.range_km(vehicle)))
 
     def choose(
@@ -116,11 +119,16 @@ class Stops:
             bool(fleet.long_distance[vehicle]),
             fleet.max_kwh[vehicle],
         )
-        board = replace(
-            posted,
-            wait_h=posted_waits_h(self._ahead, self._work_h, self._chargers),
-            open=candidates,
-            visits=self._visits[: self._visit_count],
+        board = StationBoard(
+            posted.price_per_mwh,
+            posted_waits_h(self._ahead, self._work_h, self._chargers),
+            candidates,
+            posted.mean_price_per_mwh,
+            posted.time_value_per_h,
+            posted.hour,
+            self._chargers,
+            self._visits[: self._visit_count],
+            posted.recent_per_h,
         )
         decision = Decision(step, self._vehicles[vehicle], request, board)
         station = yield decision
@@ -204,6 +212,29 @@ class Stops:
     def _add_visit(self, *visit: float) -> None:
         # Rows are only added, so the boards of one step can share them.
         if self._visit_count == len(self._visits):
-            self._visits = np.resize(self._visits, (2 * self._visit_count + 8, 3))
+            self._visits = np.resize(self._visits, (2 * self._visit_count, 3))
         self._visits[self._visit_count] = visit
         self._visit_count += 1
+
+
+@jit
+def _list_visits(
+    posted: tuple[Floats, Ints, Floats, Floats],
+    rows: Ints,
+    places: tuple[Ints, Ints, Ints],
+    batteries: tuple[Floats, Floats, Floats],
+) -> None:
+    """A visit for each of `rows`, a step nearer than before; by station, their count and work."""
+    visits, ahead, work_h, due_in = posted
+    heading, at, plug = places
+    goal_kwh, battery_kwh, fast_kw = batteries
+    for k, v in enumerate(rows):
+        station, hours = max(at[v], heading[v]), max(goal_kwh[v] - battery_kwh[v], 0.0) / fast_kw[v]
+        ahead[station] += 1
+        work_h[station] += hours
+        due_in[v] -= 1
+        visits[k, 0], visits[k, 1], visits[k, 2] = station, HOLDS, hours
+        if heading[v] >= 0:
+            visits[k, 1] = max(due_in[v], 0.0)
+        elif plug[v] == QUEUED:
+            visits[k, 1] = min(due_in[v], 0.0)
