@@ -40,15 +40,8 @@ def price_days(settings: PriceSettings, date: datetime.date | None = None) -> Pr
     if not isinstance(times, pd.DatetimeIndex):
         hourly = (each.to_numpy() for each in lmps)
         return PriceDays([date], *(np.resize(np.repeat(each, 4), (1, STEPS)) for each in hourly))
-    found: dict[datetime.date | None, list[Floats]] = {}
-    errors = []
-    for each in [date] if date else sorted(set(times.date)):
-        start = pd.Timestamp(each).tz_localize(times.tz, True, "shift_forward")
-        steps = pd.date_range(start, periods=STEPS, freq=STEP)
-        try:
-            found[each] = [_on_day(series, steps) for series in lmps]
-        except InputError as error:
-            errors.append(error)
+    errors: list[InputError] = []
+    found = _covered(lmps, [date] if date else sorted(set(times.date)), errors)
     if not found:
         raise InputError(respell(str(errors[0]), as_keys(PRICE_KEYS)))
     prices = np.array(list(found.values()))
@@ -63,10 +56,10 @@ def tariff_by_step(settings: ChargingSettings) -> Floats | None:
 
 
 class Redating:
-    """A world on other dates. It reads the prices once, and shares the feeder and the roads."""
+    """A world on other dates. It shares the files' prices, the feeder and the roads."""
 
     def __init__(self, world: World) -> None:
-        self._world, self._lmps = world, read_lmps(world.scenario.prices, [])
+        self._world, self._lmps = world, world.market.lmps
         self._tariff = tariff_by_step(world.scenario.charging)
 
     @staticmethod
@@ -86,6 +79,26 @@ class Redating:
         world.grid = Grid(scenario, world.feeder, clock, None)
         world.demands, world.weather = world.grid.demands, Weather(scenario.weather, clock, None)
         return world
+
+
+def _covered(
+    lmps: tuple[pd.Series, pd.Series], dates: list[datetime.date], errors: list[InputError]
+) -> dict[datetime.date | None, Floats]:
+    """Both prices of each date that has them. Many dates cost about as much as one."""
+    starts = pd.DatetimeIndex(dates).tz_localize(
+        lmps[0].index.tz, np.ones(len(dates), bool), "shift_forward"
+    )
+    steps = starts.repeat(STEPS) + np.tile(np.arange(STEPS), len(dates)) * STEP
+    try:
+        if len(dates) == 1:
+            return {dates[0]: np.array([_on_day(series, steps) for series in lmps])}
+        prices = np.array([on_steps(series, steps, STEP, what="prices") for series in lmps])
+        return dict(zip(dates, prices.reshape(2, -1, STEPS).swapaxes(0, 1), strict=True))
+    except InputError as error:
+        if not (half := len(dates) // 2):
+            errors.append(error)
+            return {}
+    return _covered(lmps, dates[:half], errors) | _covered(lmps, dates[half:], errors)
 
 
 def _on_day(series: pd.Series, steps: pd.DatetimeIndex) -> Floats:

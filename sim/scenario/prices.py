@@ -27,7 +27,7 @@ class Market:
         tariff: Floats | None,
     ) -> None:
         self._clock = clock
-        self._source = day_ahead
+        self.lmps = day_ahead, real_time
         self.day_ahead = on_clock(day_ahead, clock, "prices.day_ahead")
         self.real_time = on_clock(real_time, clock, "prices.real_time")
         self.tariff = None if tariff is None else tariff[clock.quarter // 4]
@@ -58,7 +58,7 @@ class Market:
         clock = self._clock
         steps = clock.day(clock.days)
         try:
-            return on_steps(self._source, clock.times[steps], STEP, what="prices.day_ahead")
+            return on_steps(self.lmps[0], clock.times[steps], STEP, what="prices.day_ahead")
         except InputError:
             # The file ends with the run. Only the plans of the last night look this far.
             last = clock.days - 1
