@@ -27,11 +27,9 @@ from ...agents.charging.site import Site
 from ...agents.outlook import posted_prices
 from ...grids.common.arrays import Floats, Floats32, Ints
 from ...grids.common.steps import STEP_H
-from ...sim.scenario.file import as_scenario
 from ...sim.scenario.price_days import STEPS
 from ...sim.scenario.settings import Scenario
 from ..common.base import Info, Observation, Reward, ScenarioEnv
-from ..common.days import Days
 from ..common.pictures import Picture, clock_time
 from .arrivals import Arrivals
 
@@ -65,6 +63,7 @@ class ChargingEnv(ScenarioEnv):
     name = "charging"
     features = FEATURES
     reset_options = ("date", "day")
+    goes_on_overnight = True
     heeded_keys = (
         *("date", "prices.*", "charging.tariff*", "grid.curtail_premium_per_mwh"),
         *(f"charging.{key}" for key in ("efficiency", "wear_per_kwh", "gap_decay")),
@@ -84,16 +83,20 @@ class ChargingEnv(ScenarioEnv):
         v2g_share: float = 1.0,
         render_mode: str | None = None,
     ) -> None:
-        scenario = as_scenario(scenario)
-        self._arrivals = Arrivals(scenario, v2g_share)
-        super().__init__(scenario, Days(scenario, held_out, overnight=True), held_out, render_mode)
-        self.notes.insert(0, self._arrivals.note)
+        self._v2g_share = v2g_share
         self.action_space = Discrete(len(LEVELS)) if discrete else Box(-1.0, 1.0, (1,))
-        self.observation_space = Box(-LIMIT, LIMIT, (len(FEATURES),))
-        self._reward, self._observation = reward, observation
-        self.now = STEPS
-        if observation is not None:
-            self.observation_space = Box(-np.inf, np.inf, self.reset()[0].shape)
+        super().__init__(
+            scenario,
+            held_out=held_out,
+            reward=reward,
+            observation=observation,
+            render_mode=render_mode,
+        )
+
+    def _set_up(self) -> None:
+        self._arrivals = Arrivals(self.scenario, self._v2g_share)
+        self.notes.insert(0, self._arrivals.note)
+        self.observation_space, self.now = Box(-LIMIT, LIMIT, (len(FEATURES),)), STEPS
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -238,13 +241,15 @@ class ChargingEnv(ScenarioEnv):
         return observation, float(reward), over, False, info
 
     def _observe(self) -> Floats32:
-        self._range_kw, fleet = survey(
+        self._range_kw, self._fleet_features = survey(
             self.sessions, self._site, self._wanted_kwh, self.gained_kwh, self.now
         )
-        if self._observation is not None:
-            return np.array(self._observation(self), np.float32)
+        return super()._observe()
+
+    def _features(self) -> Floats32:
         now = min(self.now, STEPS - 1)
-        return observed(price_features(self.day_ahead, self.real_time.item(now), now), fleet)
+        prices = price_features(self.day_ahead, self.real_time.item(now), now)
+        return observed(prices, self._fleet_features)
 
     def _picture(self) -> Picture:
         unit_kw = (float(np.abs(self._power_kw).max()) or 1.0) / CHART_ROWS

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Discrete
 
 from ...agents.routing.features import LIMIT
 from ...grids.common.arrays import Bools, Floats32
-from .base import Info, Observation, Reward, ScenarioEnv
+from .base import Info, ScenarioEnv
 from .days import PriceDay
 
 
@@ -92,18 +92,11 @@ class ChoosingEnv(ScenarioEnv):
     def _act(self, action: int) -> Info:
         """Take an allowed action. The info has its `cost`, and `metrics` if the episode is over."""
 
-    def _set_spaces(
-        self, actions: int, rows: int, reward: Reward | None, observation: Observation | None
-    ) -> None:
+    def _set_spaces(self, actions: int, rows: int) -> None:
         self.action_space = Discrete(actions)
         self.observation_space = Box(-LIMIT, LIMIT, (actions * rows * len(self.features),))
-        self._reward, self._observation = reward, observation
         self._running = False
         self._mask: Bools = np.ones(actions, bool)
-        if observation is not None:
-            self.observation_space = Box(-np.inf, np.inf, self.reset()[0].shape)
 
-    def _observe(self) -> Floats32:
-        if self._observation is None:
-            return self.rows.reshape(-1)
-        return np.array(self._observation(self), np.float32)
+    def _features(self) -> Floats32:
+        return self.rows.reshape(-1)

@@ -79,6 +79,11 @@ class Days:
         """One of `dates`."""
         return self._known[self.dates[rng.integers(len(self.dates))]]
 
+    def in_turn(self, number: int) -> PriceDay:
+        """One of `dates`. Numbers in a row take each of them once, in a fixed shuffled order."""
+        order = np.random.default_rng(0).permutation(len(self.dates))
+        return self._known[self.dates[order[number % len(order)]]]
+
     def draw_many(self, count: int, rng: np.random.Generator) -> list[PriceDay]:
         """So many of `dates`, with repeats."""
         return [self._known[self.dates[i]] for i in rng.integers(len(self.dates), size=count)]

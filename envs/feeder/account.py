@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.charging.battery import stored_kwh
-from ...agents.fleet import SLOW
-from ...grids.common.arrays import Floats, Ints
+from ...agents.charging.areas import cheapest_rest
+from ...agents.fleet import SLACK_KWH, SLOW
+from ...grids.common.arrays import Floats, Ints, jit
 from ...grids.common.steps import STEP_H
 from ...grids.feeder.engine import Engine, OpfResult
 from ...grids.feeder.network import Demand
@@ -70,52 +70,79 @@ class Areas(NamedTuple):
     markup: Floats  # the part of the bill that is neither the LMP nor wear
 
 
-def advance(episode: Episode, account: Account) -> tuple[dict[str, float], Areas]:
-    """Run one step, and book it."""
+def advance(
+    episode: Episode, account: Account, *, in_hindsight: bool = False
+) -> tuple[dict[str, float], Areas]:
+    """Run one step, and book it. `in_hindsight` measures the saving by the real-time prices."""
     world, fleet, step = episode.world, episode.fleet, episode.now
-    grid, charging = world.scenario.grid, world.scenario.charging
+    premium_per_kwh = world.scenario.grid.curtail_premium_per_mwh / 1000
+    wear_per_kwh = world.scenario.charging.wear_per_kwh
     lmp, count = world.market.real_time.item(step), len(world.station_names)
 
-    def by_station(station: Ints, values: Floats) -> Floats:
-        return np.bincount(station + 1, values, count + 1)[1:].astype(np.float64, copy=False)
-
-    if episode.follows_levels:
-        # Those that can wait no longer count too, as earlier levels may have brought them there.
-        is_firm = (fleet.plug == SLOW) & (fleet.power_kw > 0)
-        parked = np.append(episode.stage.waiting, np.flatnonzero(is_firm))
-        cost_before, _ = episode.stage.cost_to_come(parked, step)
+    # Those that can wait no longer count too, as earlier levels may have brought them there.
+    can_move = (fleet.battery_kwh < fleet.goal_kwh - SLACK_KWH) | (fleet.discharge_kw > 0)
+    parked = (can_move & (fleet.plug == SLOW)).nonzero()[0]
+    before_kwh = fleet.battery_kwh[parked]
     outcome = episode.charge()
     opf, engine = outcome.opf, world.engine_without(episode.dso.out_of_service)
-    rows = np.flatnonzero(fleet.power_kw)
-    power_kw, station, point = fleet.power_kw[rows], fleet.station[rows], fleet.point[rows]
-    dlmp = np.append(np.where(np.isnan(opf.point_dlmp), lmp, opf.point_dlmp), lmp)
-    wear = np.abs(power_kw) * (STEP_H * charging.wear_per_kwh)
-    area_kw, area_wear = by_station(station, power_kw), by_station(station, wear)
+    table = np.zeros((4, count + 1))  # the last column is for vehicles at no station
+    markup_per_mwh = np.append(np.where(np.isnan(opf.point_dlmp), 0.0, opf.point_dlmp - lmp), 0.0)
+    _add_up(table, fleet.power_kw, fleet.station, fleet.point, markup_per_mwh)
+    net_kwh, moved_kwh, off_feeder_kwh, _ = table.sum(axis=1).tolist()
+    area_kwh, area_moved_kwh, _, markup = table[:, :count]
     cut_kw = np.abs(outcome.bid_kw - opf.point_mw * 1000)
     curtailed_kwh = world.points.by_station(np.where(cut_kw > 1e-6, cut_kw, 0.0)) * STEP_H
 
     saving = np.zeros(count)
     if episode.follows_levels:
         drawn_kwh = fleet.power_kw[parked] * STEP_H
-        paid = drawn_kwh * (lmp / 1000) + np.abs(drawn_kwh) * charging.wear_per_kwh
-        cost_after, _ = episode.stage.cost_to_come(parked, step + 1)
-        saving = by_station(fleet.station[parked], cost_before - cost_after - paid)
+        paid = drawn_kwh * (lmp / 1000) + np.abs(drawn_kwh) * wear_per_kwh
+        spared = _spared(episode, parked, before_kwh, in_hindsight)
+        saving += np.bincount(fleet.station[parked], spared - paid, count)
 
     episode.move()
     ended = episode.ledger.take_closed()
     if episode.is_over:
         ended = np.concatenate([ended, episode.ledger.still_open(episode.now)])
-    unserved_kwh = by_station(ended["station"], ended["unserved_kwh"])
-    markup = by_station(station, power_kw * (dlmp[point] - lmp)) * (STEP_H / 1000)
-    markup += (curtailed_kwh + unserved_kwh) * (grid.curtail_premium_per_mwh / 1000)
-    off_feeder_cost = power_kw[point < 0].sum() * (STEP_H * lmp / 1000)
+    unserved_kwh = np.bincount(ended["station"] + 1, ended["unserved_kwh"], count + 1)[1:]
+    markup += (curtailed_kwh + unserved_kwh) * premium_per_kwh
+    charged_kwh, discharged_kwh = (moved_kwh + net_kwh) / 2, (moved_kwh - net_kwh) / 2
     sums = account.add(
-        supply_cost=account.supply_cost(engine, opf, step) + off_feeder_cost,
-        wear_cost=wear.sum(),
+        supply_cost=account.supply_cost(engine, opf, step) + off_feeder_kwh * lmp / 1000,
+        wear_cost=moved_kwh * wear_per_kwh,
         curtailed_kwh=curtailed_kwh.sum(),
         unserved_kwh=unserved_kwh.sum(),
-        gained_kwh=stored_kwh(power_kw, STEP_H, fleet.efficiency).sum(),
+        gained_kwh=charged_kwh * fleet.efficiency - discharged_kwh / fleet.efficiency,
     )
-    sums["shared_cost"] = float(sums["cost"] - wear.sum() - power_kw.sum() * STEP_H * lmp / 1000)
-    bill = area_kw * (STEP_H * lmp / 1000) + area_wear + markup
-    return sums, Areas(area_kw, bill, saving, markup)
+    sums["shared_cost"] = sums["cost"] - sums["wear_cost"] - net_kwh * lmp / 1000
+    bill = area_kwh * (lmp / 1000) + area_moved_kwh * wear_per_kwh + markup
+    return sums, Areas(area_kwh / STEP_H, bill, saving, markup)
+
+
+def _spared(episode: Episode, parked: Ints, before_kwh: Floats, in_hindsight: bool) -> Floats:
+    """By how much the last step lowered the least cost of each of these vehicles' need."""
+    fleet, stage, step = episode.fleet, episode.stage, episode.now - 1
+    price = stage.day_ahead[step - stage.day_start :].copy()
+    if in_hindsight:
+        real_time = episode.world.market.real_time[step : step + len(price)]
+        price[: len(real_time)] = real_time
+    goal_kwh, step_kwh = fleet.goal_kwh[parked], fleet.slow_kw[parked] * STEP_H
+    stay, mean = fleet.leave_step[parked] - step, float(stage.day_ahead.mean())
+    before = cheapest_rest(goal_kwh - before_kwh, step_kwh * fleet.efficiency, stay, price, mean)
+    need_kwh = goal_kwh - fleet.battery_kwh[parked]
+    after = cheapest_rest(need_kwh, step_kwh * fleet.efficiency, stay - 1, price[1:], mean)
+    return np.asarray((before[0] - after[0]) / (1000 * fleet.efficiency))
+
+
+@jit
+def _add_up(
+    table: Floats, power_kw: Floats, station: Ints, point: Ints, markup_per_mwh: Floats
+) -> None:
+    """By station: the net kWh, those moved either way, those off the feeder, and their markup."""
+    for v in range(len(power_kw)):
+        if power_kw[v] != 0:
+            energy_kwh = power_kw[v] * STEP_H
+            table[0, station[v]] += energy_kwh
+            table[1, station[v]] += abs(energy_kwh)
+            table[2, station[v]] += energy_kwh if point[v] < 0 else 0.0
+            table[3, station[v]] += energy_kwh * markup_per_mwh[point[v]] / 1000

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.charging.areas import AREA_FEATURES, AreaLevel
+from ...agents.charging.areas import DUE_SHARE, HEADROOM, AreaLevel
 from ...agents.charging.registry import make_strategy
 from ...agents.charging.strategy import Strategy
 from ...grids.common.arrays import Floats
@@ -13,9 +13,6 @@ from ..common.playing import Player, following
 from .account import Account, advance
 from .env import FeederEnv
 from .hindsight import hindsight
-
-MARGIN = 0.97  # the headroom comes from slopes, so it errs a little
-_HEADROOM, _DUE = map(AREA_FEATURES.index, ("headroom", "due_share"))
 
 
 def with_strategy(strategy: Strategy | str) -> Player:
@@ -37,9 +34,7 @@ def with_strategy(strategy: Strategy | str) -> Player:
 
 def within_headroom(env: FeederEnv) -> Floats:
     """The share of the power for which now is cheap, as far as the feeder has room for it."""
-    headroom = env.rows[:, _HEADROOM].astype(np.float64)
-    most = np.where(headroom < 1, MARGIN * headroom, 1.0)
-    return np.asarray(np.clip(most, 0.0, env.rows[:, _DUE]))
+    return np.minimum(env.rows[:, DUE_SHARE], env.rows[:, HEADROOM], dtype=np.float64)
 
 
 BASELINES: Mapping[str, Player] = {

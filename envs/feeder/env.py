@@ -1,29 +1,24 @@
 """`gridlane/Feeder-v0`: a power level for each station's area, with the AC feeder in the loop."""
 
-from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
-from ...agents.charging.areas import AREA_FEATURES
+from ...agents.charging.areas import AREA_FEATURES, HEADROOM
 from ...agents.charging.levels import LIMIT
 from ...agents.charging.strategy import Strategy
 from ...grids.common.arrays import Floats, Floats32
 from ...grids.common.figures import shown
 from ...grids.common.steps import STEP_H
-from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
-from ..common.base import Info, Observation, Reward, ScenarioEnv
-from ..common.days import Days
+from ..common.base import Info, ScenarioEnv
 from ..common.pictures import Picture, clock_time
 from .account import Account, advance
 from .episode import Episode, Worlds
 
 BAR = 40  # marks for a level of 1
-_HEADROOM = AREA_FEATURES.index("headroom")
-_LIVE = ("model", "_account")  # what a copy gets by playing again
 
 
 class FeederEnv(ScenarioEnv):
@@ -37,6 +32,9 @@ class FeederEnv(ScenarioEnv):
     The reward is what the step saves against buying each vehicle's need in its cheapest day-ahead
     steps, less its `shared_cost`: the losses, and the premium on curtailed and unserved energy.
     So what no action can change is left out. `info["cost"]` is the whole cost.
+
+    Set `saves_in_hindsight` to measure that saving by the real-time prices. It is far less noisy,
+    but tells of prices to come, so a policy must not observe it.
 
     `model` is the co-simulation. A copy or a pickle in mid-episode plays the actions again.
 
@@ -53,26 +51,18 @@ class FeederEnv(ScenarioEnv):
 
     name = "feeder"
     features = AREA_FEATURES
+    saves_in_hindsight = False
+    lasts_the_run = goes_on_overnight = True
+    _live = ("model", "_account")
     heeded_keys = (
         *("date", "days", "aggregators", "events", "agents.*", "charging.[!s]*"),
         *(f"{name}.*" for name in ("fleet", "grid", "stations", "roads", "prices", "weather")),
         *("routing.*", "day_ahead.*"),
     )
 
-    def __init__(
-        self,
-        scenario: Scenario | str | Path | None = None,
-        *,
-        held_out: bool = False,
-        reward: Reward | None = None,
-        observation: Observation | None = None,
-        render_mode: str | None = None,
-    ) -> None:
-        scenario = as_scenario(scenario)
-        days = Days(scenario, held_out, run_days=scenario.days, overnight=True)
-        super().__init__(scenario, days, held_out, render_mode)
-        self.notes += _notes(scenario)
-        self._worlds, self.date, self._run_seed = Worlds(scenario), days.dates[0], 0
+    def _set_up(self) -> None:
+        self.notes += _notes(self.scenario)
+        self._worlds, self.date, self._run_seed = Worlds(self.scenario), self.days.dates[0], 0
         world = self._worlds.on(self.date)
         self.notes += world.warnings
         self.station_names = world.station_names
@@ -80,13 +70,7 @@ class FeederEnv(ScenarioEnv):
         count = len(self.station_names)
         self.action_space = Box(-1.0, 1.0, (count,))
         self.observation_space = Box(-LIMIT, LIMIT, (count * len(AREA_FEATURES),))
-        self._reward, self._observation = reward, observation
         self._actions: list[Floats] | None = None
-        if observation is not None:
-            self.observation_space = Box(-np.inf, np.inf, self.reset()[0].shape)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _LIVE}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -106,7 +90,7 @@ class FeederEnv(ScenarioEnv):
         """Start an episode, with new vehicles and travel.
 
         Args:
-            seed: Fixes this episode and those that follow.
+            seed: Fixes this episode and those that follow. Seeds in a row take each date once.
             options: `{"date": "2022-07-31"}` takes that day's prices, held out or not.
 
         Returns:
@@ -116,12 +100,11 @@ class FeederEnv(ScenarioEnv):
             InputError: If the files do not cover the date.
         """
         super().reset(seed=seed)
-        drawn = self.days.draw(self.np_random)
+        drawn = self.days.draw(self.np_random) if seed is None else self.days.in_turn(seed)
         date = (self._asked_day(options) or drawn).date
         self._worlds.on(date)  # a date that is refused leaves the episode as it was
         self.close()
-        # Training gets even seeds and evaluation odd ones, so no day is in both.
-        self.date, self._run_seed = date, 2 * int(self.np_random.integers(2**61)) + self.held_out
+        self.date, self._run_seed = date, self._seed(self.np_random)
         self._start()
         self._show()
         return self._observe(), {"date": self.date, "seed": self._run_seed}
@@ -177,15 +160,13 @@ class FeederEnv(ScenarioEnv):
         assert self._actions is not None
         self._actions.append(levels)
         self.model.stage.levels[:] = levels
-        sums, areas = advance(self.model, self._account)
+        sums, areas = advance(self.model, self._account, in_hindsight=self.saves_in_hindsight)
         info: Info = {**sums, "areas": areas}
         if self.model.is_over:
             info["metrics"] = self._account.metrics()
         return info
 
-    def _observe(self) -> Floats32:
-        if self._observation is not None:
-            return np.array(self._observation(self), np.float32)
+    def _features(self) -> Floats32:
         return self.rows.flatten()
 
     def _picture(self) -> Picture:
@@ -197,7 +178,7 @@ class FeederEnv(ScenarioEnv):
             (("#" if level > 0 else "o") * round(BAR * abs(level)))
             .ljust(round(BAR * headroom), ".")
             .ljust(BAR)
-            for level, headroom in zip(levels, self.rows[:, _HEADROOM].tolist(), strict=True)
+            for level, headroom in zip(levels, self.rows[:, HEADROOM].tolist(), strict=True)
         ]
         lmp = world.market.real_time[min(model.now, world.clock.end_step - 1)]
         title = f"{clock_time(world.clock.quarter[model.now] * STEP_H)}: {lmp:.2f} per MWh"

@@ -1,7 +1,6 @@
 """One run of the co-simulation as an episode, and the worlds that episodes take place in."""
 
 import copy
-from typing import Any, Self
 
 import numpy as np
 
@@ -17,34 +16,26 @@ from ...sim.scenario.world import World
 from ...sim.stages.cycle import Cycle, Outcome
 from ...sim.stages.levels import LevelStage
 from ...sim.stages.open_loop import OpenCycle
+from ..common.dated import ByDate
 from ..common.days import Date
 
 LAST_HOUR = 12  # of the morning after: by then the night's vehicles have left
 KEPT_BUSES = 50_000  # over all the worlds that stay in memory
 
 
-class Worlds:
-    """A world for each date. Copies of an environment share them, and a pickle leaves them."""
+class Worlds(ByDate[World]):
+    """A world for each date."""
 
     def __init__(self, scenario: Scenario) -> None:
         # The agent decides, so the scenario's own strategies need not exist yet.
-        self._scenario = scenario.model_copy(
-            update={
-                "warmup_days": 0,
-                "charging": scenario.charging.model_copy(update={"strategy": "asap"}),
-                "aggregators": [
-                    each.model_copy(update={"strategy": None}) for each in scenario.aggregators
-                ],
-            }
-        )
-        self._known: dict[Date, World] = {}
-        self._redating: Redating | None = None
-
-    def __deepcopy__(self, _: object) -> Self:
-        return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_known": {}, "_redating": None}
+        changes = {
+            "warmup_days": 0,
+            "charging": scenario.charging.model_copy(update={"strategy": "asap"}),
+            "aggregators": [
+                each.model_copy(update={"strategy": None}) for each in scenario.aggregators
+            ],
+        }
+        super().__init__(scenario.model_copy(update=changes))
 
     def on(self, date: Date) -> World:
         """It runs a day longer than the scenario, unless a file ends before that day does."""
@@ -53,9 +44,7 @@ class Worlds:
                 world = self._with_morning(date)
             except InputError:
                 world = World(self._scenario.model_copy(update={"date": date}))
-            if len(self._known) * len(world.feeder.bus_names) > KEPT_BUSES:
-                del self._known[next(iter(self._known))]
-            self._known[date] = world
+            self._keep(date, world, KEPT_BUSES / len(world.feeder.bus_names))
         return self._known[date]
 
     def _with_morning(self, date: Date) -> World:

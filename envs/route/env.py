@@ -12,11 +12,10 @@ from ...grids.common.errors import InputError
 from ...grids.common.steps import STEP_H
 from ...grids.roads.lattice import highway_lattice
 from ...grids.roads.network import Roads
-from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
 from ..common.base import Info, Observation, Reward
 from ..common.choosing import ChoosingEnv
-from ..common.days import Days, PriceDay
+from ..common.days import PriceDay
 from ..common.pictures import Picture
 from .rows import fill_rows
 from .trips import Crowding, RandomTrips
@@ -68,8 +67,17 @@ class RouteEnv(ChoosingEnv):
         mean_wait_h: float = 0.3,
         render_mode: str | None = None,
     ) -> None:
-        scenario = as_scenario(scenario)
-        super().__init__(scenario, Days(scenario, held_out), held_out, render_mode)
+        self._crowding = Crowding(congested_share, queued_share, mean_wait_h)
+        super().__init__(
+            scenario,
+            held_out=held_out,
+            reward=reward,
+            observation=observation,
+            render_mode=render_mode,
+        )
+
+    def _set_up(self) -> None:
+        scenario = self.scenario
         settings, lattice = scenario.stations, scenario.roads
         count = len(settings.buses or settings.nodes or range(settings.count))
         graph = highway_lattice(
@@ -83,11 +91,10 @@ class RouteEnv(ChoosingEnv):
         self.neighbour = _neighbours(roads, self.link_km)  # [node, heading]; -1 at the edge
         self.station_at = np.full(len(roads), -1)
         self.station_at[roads.station_node] = np.arange(len(roads.station_node))
-        crowding = Crowding(congested_share, queued_share, mean_wait_h)
-        self._trips = RandomTrips(scenario, roads, self.days, crowding)
+        self._trips = RandomTrips(scenario, roads, self.days, self._crowding)
         if lattice.network != "lattice" or settings.nodes:
             self.notes.append("It runs on the highway lattice, not on the scenario's roads.")
-        self._set_spaces(2 * len(HEADINGS), len(roads.station_node), reward, observation)
+        self._set_spaces(2 * len(HEADINGS), len(roads.station_node))
 
     def nearest_action(self) -> int:
         """What a driver does who heads for the nearest station, and then for the destination.

@@ -1,7 +1,6 @@
 """`gridlane/StationChoice`: the live co-simulation, paused at each choice of a station."""
 
 from collections.abc import Generator
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,12 +10,11 @@ from ...agents.routing.features import CHOICE_FEATURES, QUEUE_FEATURES, cost_uni
 from ...agents.routing.learned import OBSERVATIONS
 from ...agents.routing.rules import Greedy
 from ...grids.common.errors import InputError
-from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
 from ...sim.stages.stops import Decision
-from ..common.base import Info, Observation, Reward
+from ..common.base import Info
 from ..common.choosing import ChoosingEnv
-from ..common.days import Date, Days, PriceDay
+from ..common.days import Date, PriceDay
 from ..common.pictures import Picture, clock_time
 from .plans import Plans
 from .replay import Day, record
@@ -24,7 +22,6 @@ from .replay import Day, record
 MAX_DRAWS = 20
 EPISODES_PER_DATE = 4  # in a row, as a new date's day-ahead plan takes longer than an episode
 SHOWN_VISITS = 24
-_LIVE = ("model", "decision", "_choices", "_made", "_open")  # what a copy gets by playing again
 
 
 class StationChoiceEnv(ChoosingEnv):
@@ -48,31 +45,20 @@ class StationChoiceEnv(ChoosingEnv):
     name = "station-choice"
     features: ClassVar[tuple[str, ...]] = CHOICE_FEATURES
     heeded_keys = ("*",)
+    lasts_the_run = True
+    _live = ("model", "decision", "_choices", "_made", "_open")
 
-    def __init__(
-        self,
-        scenario: Scenario | str | Path | None = None,
-        *,
-        held_out: bool = False,
-        reward: Reward | None = None,
-        observation: Observation | None = None,
-        render_mode: str | None = None,
-    ) -> None:
-        scenario = as_scenario(scenario)
-        days = Days(scenario, held_out, run_days=scenario.days)
-        super().__init__(scenario, days, held_out, render_mode)
+    def _set_up(self) -> None:
+        scenario = self.scenario
         if scenario.routing.policy != Scenario().routing.policy:
             self.notes.append("The agent makes the choices, so routing.policy is not used.")
-        self._plans, self.date, self._run_seed = Plans(scenario), days.dates[0], 0
+        self._plans, self.date, self._run_seed = Plans(scenario), self.days.dates[0], 0
         self._actions: list[int] | None = None
         self._drawn_by: np.random.Generator | None = None
         self._dates_to_come: list[Date] = []
         self.model = self._plans.run(self.date, self._run_seed)
         self.model.close()
-        self._set_spaces(len(self.model.stations), 1, reward, observation)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _LIVE}
+        self._set_spaces(len(self.model.stations), 1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -119,10 +105,6 @@ class StationChoiceEnv(ChoosingEnv):
     def close(self) -> None:
         """Stop the episode's run, and let its memory be freed."""
         self.model.close()
-
-    def _seed(self, rng: np.random.Generator) -> int:
-        """Training gets even seeds and evaluation odd ones, so no day is in both."""
-        return 2 * int(rng.integers(2**61)) + self.held_out
 
     def _begin(self, day: PriceDay | None) -> None:
         rng = self.np_random

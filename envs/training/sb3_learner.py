@@ -22,7 +22,7 @@ from ..station_choice.credit import CausedCosts
 from ..station_choice.env import StationChoiceEnv
 from .q_learning import OnStep
 from .sb3_policies import SharedDqnPolicy, SharedMaskablePolicy, SharedPolicy
-from .sb3_stations import EachStation
+from .sb3_stations import EachStation, with_rule
 from .sb3_weights import MODEL_FILE, plain_weights
 from .tasks import Task
 
@@ -64,7 +64,8 @@ class Sb3Learner:
         if self._settles_late:
             envs = [CausedCosts(env) for env in envs]
         copies: VecEnv
-        if issubclass(task.env_class, FeederEnv):
+        self._corrects_rule = issubclass(task.env_class, FeederEnv)
+        if self._corrects_rule:
             copies = EachStation(envs)
         else:
             copies = DummyVecEnv([partial(envs.__getitem__, i) for i in range(len(envs))])
@@ -73,6 +74,11 @@ class Sb3Learner:
         self._rate, self._rollout = settings["learning_rate"], settings.get("n_steps", 0)
         if "n_steps" in settings:  # a rollout keeps its size, however many copies fill it
             settings["n_steps"] = max(settings["n_steps"] // copies.num_envs, 1)
+        if self._corrects_rule:  # `with_rule` needs these units
+            settings["policy_kwargs"] = {
+                **settings["policy_kwargs"],
+                "activation_fn": torch.nn.ReLU,
+            }
         # Scaling the rewards makes training the same in any currency.
         scaled = VecNormalize(
             copies, norm_obs=False, norm_reward=not self._settles_late, gamma=settings["gamma"]
@@ -123,7 +129,8 @@ class Sb3Learner:
             torch.set_num_threads(threads)
 
     def network(self) -> Network:
-        return plain_weights(self.model, self._task)
+        network = plain_weights(self.model, self._task)
+        return with_rule(network) if self._corrects_rule else network
 
     def save(self, folder: Path) -> None:
         self.model.save(folder / MODEL_FILE)

@@ -1,23 +1,29 @@
 """`Feeder-v0` as Stable-Baselines3 learns it fastest: each station as an environment of its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from scipy.linalg import block_diag
 from stable_baselines3.common.vec_env import VecEnv
 
+from ...agents.charging.areas import DUE_SHARE, HEADROOM
 from ...agents.charging.levels import LIMIT
-from ...grids.common.arrays import Floats32
+from ...grids.common.arrays import Floats, Floats32
+from ...grids.common.weights import Network
 from ..common.base import Info
 from ..feeder.env import FeederEnv
+
+MAX_CORRECTION = 2.0  # enough to take any share to any level
 
 
 class EachStation(VecEnv):
     """One network then serves every station, and a step of the feeder teaches it once for each.
 
-    A station is rewarded with its own saving, less the whole feeder's `shared_cost`. The others'
-    savings do not follow from its level, and would be noise.
+    An action corrects the rule `headroom`: it is added to `due_share`, and the sum is held within
+    the headroom. So training starts from that rule, and exploring curtails nothing.
 
     Args:
         envs: Copies of `Feeder-v0`, with the built-in observation.
@@ -25,9 +31,12 @@ class EachStation(VecEnv):
 
     def __init__(self, envs: Sequence[Any]) -> None:
         self._envs: list[FeederEnv] = [env.unwrapped for env in envs]
+        for env in self._envs:
+            env.saves_in_hindsight = True
         self._stations = len(self._envs[0].station_names)
         row = Box(-LIMIT, LIMIT, (len(FeederEnv.features),))
-        super().__init__(len(envs) * self._stations, row, Box(-1.0, 1.0, (1,)))
+        correction = Box(-MAX_CORRECTION, MAX_CORRECTION, (1,))
+        super().__init__(len(envs) * self._stations, row, correction)
 
     def reset(self) -> Floats32:
         for env, seed in zip(self._envs, self._seeds[:: self._stations], strict=True):
@@ -36,13 +45,16 @@ class EachStation(VecEnv):
         return self._rows()
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._levels = actions.reshape(len(self._envs), self._stations)
+        rows = self._rows()
+        levels = np.minimum(rows[:, DUE_SHARE] + actions.ravel(), rows[:, HEADROOM])
+        self._levels = levels.reshape(len(self._envs), self._stations)
 
     def step_wait(self) -> tuple[Floats32, np.ndarray, np.ndarray, list[Info]]:
         rewards, ends, infos = [], [], list[Info]()
         for env, levels in zip(self._envs, self._levels, strict=True):
+            unit = env.model.stage.price_unit  # so that dear days do not drown the others
             *_, is_over, info = env.step(levels)
-            rewards.append(info["areas"].saving - info["shared_cost"])
+            rewards.append(_own_rewards(info) / unit)
             ends.append(is_over)
             own: list[Info] = [{"TimeLimit.truncated": is_over} for _ in levels]
             if is_over:
@@ -75,3 +87,25 @@ class EachStation(VecEnv):
 
     def _rows(self) -> Floats32:
         return np.concatenate([env.rows for env in self._envs])
+
+
+def with_rule(correction: Network) -> Network:
+    """The weights that give a level, as `EachStation` makes it of a ReLU network's correction."""
+    # Neither feature is negative, so two more units carry them through each ReLU.
+    (weight, bias), *hidden, (last, last_bias) = correction.layers
+    carried = np.eye(weight.shape[1])[[DUE_SHARE, HEADROOM]]
+    layers = [(np.vstack([weight, carried]), np.append(bias, [0, 0]))]
+    layers += [(block_diag(each, np.eye(2)), np.append(bias, [0, 0])) for each, bias in hidden]
+    # The lesser of a level and the headroom is the headroom, less what the level leaves of it.
+    left = np.vstack([np.append(-last, [-1, 1]), np.append(0 * last, [0, 1])])
+    layers += [(left, np.append(-last_bias, 0)), (np.array([[-1, 1]]), np.zeros(1))]
+    single = tuple((each.astype(np.float32), bias.astype(np.float32)) for each, bias in layers)
+    return replace(correction, layers=single, bounds=([-1.0], [1.0]))
+
+
+def _own_rewards(info: Info) -> Floats:
+    """By station, its saving less what it adds to the feeder's cost. The rest would be noise."""
+    areas = info["areas"]
+    # Under curtailment a DLMP puts the premium on all that is drawn, not only on what is refused.
+    is_withheld = info["curtailed_kwh"] + info["unserved_kwh"] > 0
+    return np.asarray(areas.saving - (info["shared_cost"] if is_withheld else areas.markup))

@@ -24,13 +24,12 @@ WITHOUT_SB3 = ("q-learning", "evolution")  # these also run no copies of the env
 
 # Stable-Baselines3's arguments. `n_steps` counts all copies; the learning rate falls linearly.
 PPO = {"learning_rate": 3e-3, "n_steps": 2048, "batch_size": 256, "n_epochs": 5}
-# Near a limit, wide exploration is curtailed, and teaches a policy to keep far from it.
 FEEDER_PPO = {
-    "learning_rate": 2e-3,
+    "learning_rate": 4e-4,
     "n_steps": 4608,  # whole episodes, or an update would see only some hours of the day
-    "n_epochs": 8,
-    "gae_lambda": 0.8,
-    "policy_kwargs": {"log_std_init": -1.2},
+    "batch_size": 512,
+    "gae_lambda": 0.9,
+    "policy_kwargs": {"log_std_init": -3.0},  # more noise teaches it to hold back what is due
 }
 DQN = {"learning_rate": 1e-3, "batch_size": 128, "target_update_interval": 500}
 
@@ -147,8 +146,8 @@ TASKS: Mapping[str, Task] = {
             suite=("congested-*", "price-*"),
             episodes=20,
             suite_episodes=5,
-            steps=240_000,  # each of one station
-            discount=0.97,
+            steps=180_000,  # each of one station
+            discount=0.995,  # less would put charging off
             algos=("ppo",),
             envs=4,
             settings={"ppo": FEEDER_PPO},

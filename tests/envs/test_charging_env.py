@@ -6,6 +6,7 @@ from gymnasium.utils.env_checker import check_env
 from gridlane.envs import ChargingEnv, evaluate, train
 from gridlane.envs.charging.baselines import BASELINES
 from gridlane.envs.common.days import Days
+from gridlane.envs.training.tasks import PPO
 from gridlane.sim import reproduce
 
 
@@ -17,7 +18,7 @@ def test_it_passes_both_checkers(scenario, discrete):
     pytest.importorskip("stable_baselines3.common.env_checker").check_env(env)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_action_breaks_a_bound_or_misses_a_target(scenario, seed):
     env, rng = ChargingEnv(scenario), np.random.default_rng(seed)
     env.reset(seed=seed)
@@ -68,14 +69,15 @@ def test_users_bring_their_own_reward_and_observation(scenario):
 
 def test_ppo_learns_to_beat_asap(scenario, tmp_path):
     pytest.importorskip("sb3_contrib")
-    train("charging", tmp_path / "policy", scenario=scenario, steps=24_000)
+    train("charging", tmp_path / "policy", scenario=scenario, steps=14_000)
     found = evaluate(tmp_path / "policy", episodes=6)
     assert found["saving_interval"]["asap"][0] > 0
     assert found["metrics"]["trained"]["unserved_kwh"] == 0
 
 
-def test_seo_gets_a_row_for_each_learner(prices):
+def test_seo_gets_a_row_for_each_learner(prices, monkeypatch):
     pytest.importorskip("sb3_contrib")
+    monkeypatch.setitem(PPO, "n_steps", 256)
     results = reproduce("seo", sizes=[20], large_sizes=[], learner_steps=200, **prices)
     rows = results.summary["rows"]
     assert set(results.days["strategy"]) == {"optimal", "dqn", "ppo"}

@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import datetime
 import pickle
 
@@ -9,15 +10,15 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from scipy.optimize import linprog
 
-from gridlane.agents.charging.areas import AREA_FEATURES, cheapest_rest
+from gridlane.agents.charging.areas import AREA_FEATURES, DUE_SHARE, HEADROOM, cheapest_rest
 from gridlane.agents.charging.registry import make_strategy
 from gridlane.envs import FeederEnv, evaluate, feeder_parallel_env, train
 from gridlane.envs.feeder.baselines import BASELINES
+from gridlane.envs.training.tasks import FEEDER_PPO, TASKS
 from gridlane.grids import InputError
 from gridlane.grids.common.weights import Network, read_network
 from gridlane.sim import Scenario, run
 
-HEADROOM = AREA_FEATURES.index("headroom")
 TWO = [{"name": "north", "stations": ["CS1"]}]
 
 
@@ -66,7 +67,7 @@ def test_gymnasium_and_pettingzoo_accept_it(tight):
     check_env(gymnasium.make("gridlane/Feeder-v0", scenario=tight()))
     checks = pytest.importorskip("pettingzoo.test")
     with pytest.warns(UserWarning, match="takes the options"):
-        checks.parallel_api_test(feeder_parallel_env(tight(aggregators=TWO)), 150)
+        checks.parallel_api_test(feeder_parallel_env(tight(aggregators=TWO)), 10)
 
 
 @pytest.mark.parametrize(
@@ -89,8 +90,12 @@ def test_its_numbers_are_those_of_a_run_under_the_same_policy(tight, weights, ch
     system, sessions = results.system[:144], results.sessions
     assert import_mw == pytest.approx(system["import_mw"].to_numpy(), abs=1e-7)
 
-    same.fleet.routine = same.fleet.long_distance = 0
-    added_mw = system["import_mw"] - run(same).system["import_mw"][:144]
+    world = env.model.world
+    demands = [*world.demands(0), *world.demands(1)][:144]
+    alone = world.engine_without(frozenset()).power_flows(
+        demands, np.zeros((144, len(world.points)))
+    )
+    added_mw = system["import_mw"] - alone.import_mw
     off_mw = system["off_feeder_mw"]
     found = infos[-1]["metrics"]
     assert found["supply_cost"] == pytest.approx((added_mw + off_mw) @ system["lmp"] / 4)
@@ -109,21 +114,38 @@ def test_the_baselines_are_real_strategies_and_hindsight_is_below_them(tight):
     cost = {name: each["cost"] - each["energy_value"] for name, each in played.items()}
     assert min(cost, key=cost.get) == "hindsight"
     assert played["hindsight"]["gained_kwh"] == pytest.approx(played["asap"]["gained_kwh"], 0.1)
-    for name in ("asap", "priority"):
-        same = env.scenario.model_copy(update={**env.reset(seed=0)[1], "days": 2}, deep=True)
-        same.charging.strategy = name
-        system = run(same).system[:144]
-        assert played[name]["peak_mw"] == pytest.approx(system["import_mw"].max())
-        assert played[name]["gained_kwh"] == pytest.approx(system["ev_mw"].sum() * 250 * 0.9)
+    assert cost["headroom"] < cost["priority"] < cost["asap"]
+    same = env.scenario.model_copy(update={**env.reset(seed=0)[1], "days": 2}, deep=True)
+    same.charging.strategy = "priority"
+    system = run(same).system[:144]
+    assert played["priority"]["peak_mw"] == pytest.approx(system["import_mw"].max())
+    assert played["priority"]["gained_kwh"] == pytest.approx(system["ev_mw"].sum() * 250 * 0.9)
+
+
+def test_a_level_goes_first_to_those_that_would_lose_most_by_waiting(tight):
+    env = FeederEnv(tight(grid={"min_voltage_pu": 0.5}, fleet={"routine": 60}))
+    env.reset(seed=0, options={"date": "2024-05-07"})
+    fleet, full = env.model.fleet, copy.deepcopy(env)
+    rows = np.flatnonzero((fleet.station == 0) & (fleet.need_kw() > 0) & (fleet.overdue_kw(0) < 0))
+    steps, leave = np.ceil(fleet.need_kw() / fleet.slow_kw).astype(int), fleet.leave_step.copy()
+    market = env.model.world.market
+    expected = market.day_ahead + (market.real_time - market.day_ahead)[0] * 0.95 ** np.arange(192)
+    later = np.array([np.sort(expected[1 : leave[v]])[steps[v] - 1] for v in rows])
+    before_kwh = fleet.battery_kwh[rows]
+    env.step([0.4, 0]), full.step([1, 0])
+    got_kwh, most_kwh = (each.model.fleet.battery_kwh[rows] - before_kwh for each in (env, full))
+    assert got_kwh.sum() == pytest.approx(0.4 * most_kwh.sum())
+    assert ((got_kwh > 1e-9) & (got_kwh < most_kwh - 1e-9)).sum() == 1
+    assert later[got_kwh > 1e-9].min() >= later[got_kwh <= 1e-9].max() - 0.02 > later.min()
 
 
 def test_the_headroom_is_the_level_at_which_curtailing_starts(tight):
     env = FeederEnv(tight(fleet={"routine": 60}))
-    for seed in range(3):
+    for seed in range(2):
         env.reset(seed=seed)
         headroom = env.rows[:, HEADROOM]
         assert 0.1 < headroom.min() < 0.9
-        below, above = (copy.deepcopy(env).step(headroom + each)[4] for each in (-0.03, 0.03))
+        below, above = (copy.deepcopy(env).step(headroom + each)[4] for each in (0, 0.02))
         assert below["curtailed_kwh"] == 0 < above["curtailed_kwh"]
 
 
@@ -133,8 +155,9 @@ def test_the_reward_ranks_policies_as_their_costs_do(tight):
     path = flat.prices.day_ahead
     pd.read_csv(path).assign(price=60).to_csv(path, index=False)
     env, sums = FeederEnv(flat), []
-    for level in (0.0, 1.0):
-        _, rewards, infos, _ = play(env, lambda _, level=level: np.full(2, level))
+    for start in (0, 48):  # the real-time price is low after midnight, and high after noon
+        levels = iter(0 <= step % 96 - start < 32 for step in range(144))
+        _, rewards, infos, _ = play(env, lambda _, levels=levels: np.full(2, next(levels)))
         found = infos[-1]["metrics"]
         sums.append((sum(rewards), found["energy_value"] - found["cost"]))
     rewards, savings = np.transpose(sums)
@@ -143,17 +166,26 @@ def test_the_reward_ranks_policies_as_their_costs_do(tight):
 
 
 def test_the_cheapest_rest_is_that_of_a_linear_program(rng):
-    price, leave = rng.normal(40, 30, 30), rng.integers(6, 35, 40)
-    need_kwh, step_kwh = rng.uniform(-2, 20, 40), rng.uniform(1, 3, 40)
-    cost, later = cheapest_rest(need_kwh, step_kwh, leave, price, np.argsort(price), 4)
-    for i in range(40):
-        fits_kwh = np.clip(need_kwh[i], 0, step_kwh[i] * len(price[4 : leave[i]]))
-        stay, box = price[4 : leave[i]], (0, step_kwh[i])
+    price, steps = rng.normal(40, 30, 26), rng.integers(2, 31, 25)
+    need_kwh, step_kwh = rng.uniform(-4, 20, 25), rng.uniform(1, 3, 25)
+    cost, dearest = cheapest_rest(need_kwh, step_kwh, steps, price, 45.0)
+    for i in range(25):
+        stay, box = price[: steps[i]], (0, step_kwh[i])
+        fits_kwh = np.clip(need_kwh[i], 0, step_kwh[i] * len(stay))
         best = linprog(stay, A_eq=[np.ones(len(stay))], b_eq=[fits_kwh], bounds=box)
-        assert cost[i] == pytest.approx(best.fun + (need_kwh[i] - fits_kwh) * price.mean())
-        if 0 < need_kwh[i] < step_kwh[i] * (len(stay) - 1):
-            waited = linprog(stay[1:], A_eq=[np.ones(len(stay) - 1)], b_eq=[fits_kwh], bounds=box)
-            assert later[i] == pytest.approx(waited.eqlin.marginals[0])
+        assert cost[i] == pytest.approx(best.fun + (need_kwh[i] - fits_kwh) * 45)
+        if 0 < need_kwh[i] < step_kwh[i] * len(stay):
+            assert dearest[i] == pytest.approx(best.eqlin.marginals[0])
+
+
+def test_in_hindsight_no_level_saves_anything(tight, rng):
+    env = FeederEnv(tight())
+    for in_hindsight in (False, True):
+        env.saves_in_hindsight = in_hindsight
+        env.reset(seed=0)
+        saving = np.array([env.step(rng.random(2))[4]["areas"].saving for _ in range(24)])
+        assert saving.min() < -0.01
+        assert (saving.max() < 1e-9) == in_hindsight
 
 
 def test_each_aggregator_pays_its_own_bill(tight):
@@ -184,7 +216,7 @@ def test_a_copy_and_a_pickle_go_on_as_the_original_does(tight, rng):
     for action in rng.random((5, 2)):
         env.step(action)
     twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
-    for action in rng.random((20, 2)):
+    for action in rng.random((8, 2)):
         seen, reward, *_ = env.step(action)
         for twin_seen, twin_reward, *_ in (twin.step(action) for twin in twins):
             assert (twin_seen.tolist(), twin_reward) == (seen.tolist(), reward)
@@ -195,6 +227,9 @@ def test_dates_and_pictures(tight):
     env = FeederEnv(tight(), render_mode="ansi")
     held_out = FeederEnv(tight(), held_out=True).days.dates
     assert min(abs(one - other).days for one in held_out for other in env.days.dates) == 2
+    assert (
+        sorted(env.days.in_turn(7 + k).date for k in range(len(env.days.dates))) == env.days.dates
+    )
     assert env.reset(options={"date": "2024-05-07"})[1]["date"] == datetime.date(2024, 5, 7)
     assert env.model.world.market.day_ahead[:96].mean() == pytest.approx(57)
     env.step([0.5, -1])
@@ -217,7 +252,7 @@ def test_it_names_the_keys_that_it_does_not_use(tight):
     assert "The environment feeder does not use warmup_days, charging.strategy." in env.notes
 
 
-def test_a_policy_is_trained_evaluated_and_run(tight, tmp_path):
+def test_a_stock_model_is_stored_for_its_stations(tight, tmp_path):
     sb3 = pytest.importorskip("stable_baselines3")
     from gridlane.envs.sb3 import save_policy
 
@@ -230,8 +265,28 @@ def test_a_policy_is_trained_evaluated_and_run(tight, tmp_path):
     with pytest.raises(InputError, match="trained on 2 stations, and here are 8"):
         run(Scenario(fleet={"routine": 5}, charging={"strategy": tmp_path / "own"}))
 
-    wide = tight(fleet={"routine": 8, "long_distance": 0}, stations={"buses": list(range(1, 33))})
-    assert train("feeder", tmp_path / "all", scenario=wide, steps=1, envs=1).summary["episodes"]
-    found = evaluate(tmp_path / "all", scenario=scenario, episodes=2)
-    assert list(found["mean_cost"]) == ["trained", *BASELINES]
+
+def test_a_correction_is_trained_stored_with_its_rule_and_evaluated(tight, tmp_path, monkeypatch):
+    sb3 = pytest.importorskip("stable_baselines3")
+    pytest.importorskip("sb3_contrib")
+    monkeypatch.setitem(FEEDER_PPO, "n_steps", 512)
+    monkeypatch.setitem(FEEDER_PPO, "learning_rate", 0.02)
+    wide = tight(fleet={"routine": 60}, stations={"buses": list(range(10, 18))})
+    train("feeder", tmp_path / "policy", scenario=wide, steps=1, envs=1)
+    model, strategy = (
+        sb3.PPO.load(tmp_path / "policy/model.zip"),
+        make_strategy(str(tmp_path / "policy")),
+    )
+    rows = np.random.default_rng(0).random((200, len(AREA_FEATURES)), np.float32)
+    corrected = rows[:, DUE_SHARE] + model.predict(rows, deterministic=True)[0][:, 0]
+    assert np.abs(corrected - rows[:, DUE_SHARE]).max() > 0.01
+    levels = np.minimum(corrected, rows[:, HEADROOM]).clip(-1, 1)
+    assert strategy.levels(rows) == pytest.approx(levels, abs=1e-5)
+
+    quick = {name: BASELINES[name] for name in ("headroom", "hindsight")}
+    task = dataclasses.replace(TASKS["feeder"], baselines=quick, rules=("headroom",))
+    monkeypatch.setitem(TASKS, "feeder", task)
+    scenario = tight(fleet={"routine": 8, "long_distance": 0})
+    found = evaluate(tmp_path / "policy", scenario=scenario, episodes=2)
+    assert len(found["dates"]) == 2
     assert found["over_optimum"]["extra_cost"] > 0

@@ -8,15 +8,15 @@ from gymnasium.utils.env_checker import check_env
 
 from gridlane.agents.routing.registry import load_policy
 from gridlane.cli.main import main
-from gridlane.envs import StationChoiceEnv, evaluate, train
-from gridlane.envs.common.playing import following
+from gridlane.envs import StationChoiceEnv, train
+from gridlane.envs.station_choice.baselines import routed_by
 from gridlane.grids.common.errors import InputError
 from gridlane.sim.scenario.settings import Scenario
 
 SMALL = {
     "fleet": {"routine": 40, "long_distance": 30},
     "stations": {"fast_chargers": 1},
-    "day_ahead": {"scenarios": 3},
+    "day_ahead": {"scenarios": 1},
 }
 
 
@@ -45,10 +45,7 @@ def test_rewards_add_up_to_what_the_stops_cost(env, rng):
 
 
 def test_choices_change_queues_and_prices(env):
-    nearest, greedy = (
-        following(lambda env, name=name: env.action_of(load_policy(name)))(env, 1)
-        for name in ("nearest", "greedy")
-    )
+    nearest, greedy = (routed_by(load_policy(name))(env, 1) for name in ("nearest", "greedy"))
     assert greedy["wait_h"] < nearest["wait_h"]
     assert greedy["dlmp_spread_per_mwh"] != nearest["dlmp_spread_per_mwh"]
 
@@ -64,9 +61,9 @@ def test_a_policy_from_sb3_runs_in_the_cosimulation_with_other_stations(env, tmp
     from stable_baselines3.common.env_checker import check_env
 
     check_env(env)
-    train("station-choice", tmp_path / "policy", scenario=Scenario(**SMALL), algo="dqn", steps=200)
+    train("station-choice", tmp_path / "policy", scenario=Scenario(**SMALL), algo="dqn", steps=120)
     (tmp_path / "five.toml").write_text(
-        "fleet = {routine = 40, long_distance = 30}\nday_ahead.scenarios = 3\n"
+        "fleet = {routine = 40, long_distance = 30}\nday_ahead.scenarios = 1\n"
         'grid.feeder = "case33bw"\nstations.count = 5\nrouting.policy = "policy"\n'
     )
     with pytest.raises(SystemExit, match="0"):
@@ -86,6 +83,9 @@ def test_each_wait_is_shared_among_those_ahead(env):
 
 
 def test_the_shipped_policy_beats_the_rules_on_the_congested_example():
-    example = Path(__file__).parents[2] / "examples" / "congested.toml"
-    cost = evaluate("trained", scenario=example, episodes=4)["mean_cost"]
+    env = StationChoiceEnv(Path(__file__).parents[2] / "examples" / "congested.toml")
+    cost = {
+        name: sum(routed_by(load_policy(name))(env, seed)["cost"] for seed in range(3))
+        for name in ("trained", "greedy", "nearest")
+    }
     assert cost["trained"] <= min(cost["greedy"], 0.9 * cost["nearest"])

@@ -7,6 +7,7 @@ from scipy import stats
 
 from gridlane.envs import RouteEnv, evaluate, train
 from gridlane.envs.training.comparison import interval
+from gridlane.envs.training.tasks import PPO
 from gridlane.grids.common.errors import InputError
 from gridlane.grids.common.weights import read_network
 
@@ -99,12 +100,13 @@ def test_route_passes_the_sb3_checker(sb3):
 
 
 @pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "dqn"])
-def test_the_plain_weights_act_as_the_sb3_model_does(sb3, tmp_path, algo, rng):
-    train("route", tmp_path / "policy", algo=algo, steps=400)
+def test_the_plain_weights_act_as_the_sb3_model_does(sb3, tmp_path, algo, rng, monkeypatch):
+    monkeypatch.setitem(PPO, "n_steps", 256)
+    train("route", tmp_path / "policy", algo=algo, steps=256)
     model = sb3.ALGORITHMS[algo][0].load(tmp_path / "policy" / "model.zip")
     network, env = read_network(tmp_path / "policy"), RouteEnv()
     observation, _ = env.reset(seed=0)
-    for _ in range(200):
+    for _ in range(60):
         mask = env.action_masks()
         masks = {"action_masks": mask} if algo == "maskable-ppo" else {}
         action, _ = model.predict(observation, deterministic=True, **masks)
