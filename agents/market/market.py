@@ -21,7 +21,7 @@ ROUNDS = 15
 FORCING, FORECAST_FORCING = (2, 13), (1, 4)
 ROW_CUTS = 3  # after so many cuts by the slopes, a feeder with taps has all its charging cut
 # In terms that sweeps add up: the effort on limits that do not hold, before they are forced.
-STEP_WORK, DAY_WORK, CLEAR_WORK = 2e7, 2e9, 2e10
+STEP_WORK, DAY_WORK, CLEAR_WORK = 6e6, 2e9, 2e10
 LOOK_WORK = 300  # of a power flow and its slopes, for each limit
 MOST_SWEEPS = 100  # that a dear look is worth waiting for
 LIVE_ROUNDS = 8
@@ -133,7 +133,7 @@ class Market(Equilibrium):
         self.settle(self.gap, sweeps, 1)
         load_kw = self.ports.load_kw[:, now:]
         moved_kw = np.abs(load_kw - supply.seen_kw[:, now:]).sum(axis=0)
-        is_cheap = LOOK_WORK * len(self._engine.network.limits) < STEP_WORK / 20
+        is_cheap = LOOK_WORK * len(self._engine.network.limits) < STEP_WORK / 6
         most = 3 if is_cheap and self.rows.dual[:, now:].any() else 1
         later = 1 + np.argsort(-moved_kw[1:])[:most]
         later = later[moved_kw[later] > STALE * np.abs(load_kw).sum(axis=0).max()]

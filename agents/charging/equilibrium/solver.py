@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....grids.common.arrays import Floats
+from ....grids.common.arrays import Floats, Ints
 from .bids import Blocks, Vehicles, add_load
 from .damped import Terms, desk_for
 from .proof import block_saving, vehicle_savings
@@ -201,16 +201,41 @@ class Equilibrium(ABC):
 
     def _aim(self) -> None:
         """Where limits crowd, a sweep reads only those that have a price or are about to."""
-        is_crowded = len(self.rows.row) > CROWD * len(self.ports.price)
-        aim(self.rows, self.margin, NEAR * self._each_kw if is_crowded else np.inf, self.now)
+        aim(
+            self.rows, self.margin, NEAR * self._each_kw if self._is_crowded() else np.inf, self.now
+        )
+
+    def _is_crowded(self) -> bool:
+        return len(self.rows.row) > CROWD * len(self.ports.price)
+
+    def _order(self, step: int, end: int) -> Ints:
+        """The stays, mixed, but with those that share rows together, so the rows stay in the cache.
+
+        Unless `end` is 0, only those that begin before it.
+        """
+        vehicles, rows, count = self.vehicles, self.rows, len(self.vehicles.port)
+        order = np.arange(count) * step % max(count, 1)
+        if end:
+            order = order[vehicles.stays[order, 0] < end]
+        last_row = rows.row[rows.start[vehicles.port[order] + 1] - 1]
+        return np.asarray(order[np.argsort(last_row, kind="stable")])
 
     def _answer(self, fence: Fence) -> float:
         friction_per_kwh = FRICTION * self.margin * self.typical_price / 1000
         terms = self.terms._replace(wear_per_kwh=self.terms.wear_per_kwh + friction_per_kwh)
         nudge, step = NUDGE * self.typical_price, stride(len(self.vehicles.port), self.sweeps)
-        saved, self.moved_kw = sweep_vehicles(
-            self.vehicles, self.ports, self.rows, terms, nudge, step, fence, self._desk
+        vehicles, order = self.vehicles, None
+        if self._is_crowded():
+            order, step = self._order(step, fence.end), 1
+            stays, port, origin, power_kw, worth = vehicles
+            vehicles = Vehicles(stays[order], port[order], origin[order], power_kw, worth[order])
+        saved, moved_kw = sweep_vehicles(
+            vehicles, self.ports, self.rows, terms, nudge, step, fence, self._desk
         )
+        if order is not None:
+            self.vehicles.worth_per_mwh[order] = vehicles.worth_per_mwh
+        if order is None or not fence.end:
+            self.moved_kw = moved_kw
         self.sweeps += 1
         return saved
 
