@@ -134,6 +134,8 @@ class Source:
     def sample(self, name: str) -> pd.Series:
         """Some filled cells from all over a column."""
         cells = self.table[name]
+        if not (spread := cells.iloc[:: len(cells) // 40 + 1]).isin(BLANKS).any():
+            return spread  # which spares a pass over a long column
         filled = cells[~cells.isin(BLANKS)]
         return filled.iloc[:: len(filled) // 40 + 1]
 

@@ -39,6 +39,7 @@ def test_the_search_brackets_the_boundary(largest):
 
 def test_a_fleet_just_above_the_hosting_capacity_fails(small, tmp_path):
     tight = small("grid.load_scale=0.005", "grid.max_loading_percent=0.5", "fleet.long_distance=0")
+    tight.preset, tight.warmup_days, tight.charging.strategy = "paper", 0, "asap"  # quick trials
     found = hosting_capacity(tight, seeds=1, tolerance=0.1)
     found.save(tmp_path)
 
