@@ -28,6 +28,7 @@ USUAL = {
     "generator": None,  # at bus 2: most MW, most Mvar either way, price, price of the square
 }
 CASES = {
+    "losses": {},
     "congestion": {"mva": (1.6, 9.0, 0.75)},
     "voltage": {"min_pu": 0.955, "efficiency": 0.9},
     "v2g": {
@@ -37,6 +38,7 @@ CASES = {
         "wear": 0.002,
         "kwh": 0.4,
     },
+    "generator": {"mva": (1.3, 9.0, 9.0), "generator": (0.5, 0.0, 40.0, 20.0)},
     "reactive": {"mva": (1.3, 9.0, 9.0), "min_pu": 0.975, "generator": (0.3, 0.3, 50.0, 10.0)},
     "negative": {"mva": (1.8, 9.0, 9.0), "lmp": USUAL["lmp"] - 40},
     "slope": {"slope": 40.0},
