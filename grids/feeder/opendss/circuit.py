@@ -200,6 +200,21 @@ class Circuit:
                 f"{counted(model.guards, 'fuse, relay or recloser', 'fuses, relays and reclosers')}"
                 " stay as the script leaves them: an overload is reported, and trips nothing."
             )
+        kinds = [model.text("type").lower() for _ in model.each("capcontrol")]
+        if timed := sum(kind in ("time", "follow") for kind in kinds):
+            notes.append(
+                f"The clock stands still for {counted(timed, 'capacitor control')} of the type "
+                "Time or Follow, so such a capacitor keeps one position all day."
+            )
+        if turning := sum(
+            any(model.text(key).lower().startswith("y") for key in ("reversible", "cogen"))
+            for _ in model.each("regcontrol")
+        ):
+            notes.append(
+                f"OpenDSS keeps the direction of {counted(turning, 'reversible regulator')} from "
+                "one power flow to the next. Where the power through one reverses, its tap may "
+                "depend on what was solved before."
+            )
         usual = sum(each.table == "line" and each.rating_a[0] == 400 for each in self.branches)
         if usual:
             notes.append(

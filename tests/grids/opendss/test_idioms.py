@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from gridlane.grids.feeder.opendss import mixing, model, solver
+from gridlane.grids.feeder.opendss.script.reader import script_files
 from gridlane.grids.feeder.opening import open_feeder
 
 BASES = "set voltagebases=[12.47 4.16 .416 .208]\ncalcv\n"
@@ -110,3 +111,23 @@ def test_mixing_ends_where_opendss_does_and_goes_on_where_it_cannot(street, nomi
     assert not flow(2000)[0].converged
     monkeypatch.setattr(mixing, "STEPS", 0)
     assert not flow(240)[0].converged
+
+
+@pytest.mark.parametrize(
+    ("more", "told"),
+    [
+        ("capcontrol.c.type=time on=8 off=20", "clock stands still for 1 capacitor control"),
+        ("regcontrol.reg.reversible=yes", "direction of 1 reversible regulator"),
+        ("regcontrol.reg.cogen=yes", "direction of 1 reversible regulator"),
+        ("/* old\nload.h1.kw=1\n", "hides the rest of its file (street.dss, line 24)"),
+    ],
+)
+def test_what_is_not_followed_gets_a_note(street, more, told):
+    assert told in " ".join(open_feeder(street(more)).notes)
+    assert told[:20] not in " ".join(open_feeder(street("/* old\n*/")).notes)
+
+
+def test_a_file_that_one_copy_of_a_script_lacks_is_found_for_another(street):
+    lacking, whole = (street("buscoords xy.txt", f"{name}/street.dss") for name in "ab")
+    (whole.parent / "xy.txt").write_text("sub 0 0")
+    assert [len(script_files(path)) for path in (lacking, whole)] == [1, 2]

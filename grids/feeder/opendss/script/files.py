@@ -28,10 +28,12 @@ class Files:
     def __init__(self, folder: Path, notes: list[str]) -> None:
         self.folder, self._notes = folder, notes
         self.read: dict[Path, None] = {}
+        self.has_searched = False  # in another folder, the same script may find more
         self._bytes = self._reads = 0
 
     def find(self, name: str, suffix: str = "") -> Path:
         """In any letter case. Of another machine's full path, the longest end that is here."""
+        self.has_searched = True
         parts = [part for part in re.split(r"[\\/]", name.strip()) if part]
         starts, is_full = [0], bool(ELSEWHERE.match(name))
         if is_full:

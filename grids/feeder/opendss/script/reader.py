@@ -38,7 +38,7 @@ def script_files(path: Path) -> list[Path]:
         digest = hashlib.sha256(reader.files.data(reader.script.path)).digest()
         if digest not in _STAND_ALONE:
             reader.read()
-            if len(reader.files.read) == 1:
+            if not reader.files.has_searched:
                 _STAND_ALONE.add(digest)
     return list(dict.fromkeys([path.absolute(), *reader.files.read]))
 
@@ -71,7 +71,7 @@ class _Reader:
             raise InputError(f"the redirects are circular: {' -> '.join(p.name for p in circle)}.")
         if len(self._open) > MAX_DEPTH:
             raise InputError(f"redirects are nested deeper than the limit of {MAX_DEPTH}.")
-        lines, in_comment = self.files.lines(path), False
+        lines, in_comment, comment_line = self.files.lines(path), False, 0
         self._lines += len(lines)
         if self._lines > MAX_LINES:
             raise InputError(f"{path} takes the script past the limit of {MAX_LINES:,} lines.")
@@ -79,6 +79,7 @@ class _Reader:
         self.files.folder = path.parent
         for k, line in enumerate(lines, 1):
             if in_comment or line.lstrip().startswith("/*"):
+                comment_line = comment_line if in_comment else k
                 in_comment = "*/" not in line
             elif given := pairs(line):
                 self._draft.where = f"{path}, line {k}"
@@ -88,6 +89,9 @@ class _Reader:
                     raise
                 except InputError as error:
                     raise _Located(f"{path}, line {k}: {error}".rstrip()) from None
+        if in_comment:
+            what = "As in OpenDSS, a comment with no */ hides the rest of its file"
+            self._draft.tell(what, f"{path}, line {comment_line}")
         self._open.pop()
 
     def _run(self, given: list[Pair]) -> None:
