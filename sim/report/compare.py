@@ -72,6 +72,7 @@ def estimates(
         if len(set(cells)) == 1 and (len(cells) > 1 or cells == ["0"]):
             blank.append(f"{key}_{name}")
     if len(table) <= MAX_BESIDE:
+        table["Case"] = table["Case"].replace("", "All runs")  # a sweep over seeds alone
         table = table.set_index("Case").transpose().reset_index(names="")
     if blank:
         text += " What is the same in every case is only in the table."
