@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.arrays import Floats, Ints
+from ..common.errors import InputError
 from .places import bus_xy
 
 NET_FILE, SCRIPT_FILE, DRAWING_FILE = "feeder.json", "feeder.dss", "feeder_drawing.json"
@@ -50,6 +51,14 @@ def self_contained(path: Path) -> bytes | None:
 
     script = read_script(path)
     return script.text(script.coordinates).encode()
+
+
+def script_copy(feeder: str) -> dict[str, str]:
+    """By name, the text that a study stores of a script. Nothing for any other feeder."""
+    with suppress(InputError):  # a sweep may vary the feeder, and never open this one
+        if whole := self_contained(Path(feeder)):
+            return {SCRIPT_FILE: f"{COPY_OF}{json.dumps(feeder)}\n{whole.decode()}"}
+    return {}
 
 
 def stored_feeder(files: Mapping[str, str]) -> str:

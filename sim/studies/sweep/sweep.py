@@ -10,6 +10,7 @@ import pandas as pd
 
 from ....grids.common.errors import InputError
 from ....grids.common.progress import Progress
+from ....grids.feeder.stored import script_copy
 from ...results.results import Results
 from ...scenario.file import as_scenario, scenario_toml, toml_value, with_keys
 from ...scenario.settings import BUILT_IN, Scenario
@@ -76,6 +77,7 @@ def sweep(
     is_settled = vary.keys().isdisjoint({"preset", "fleet.travel"})
     is_settled &= scenario.fleet.travel == BUILT_IN
     files = {"scenario.toml": scenario_toml(scenario, pin_defaults=is_settled)}
+    files |= script_copy(scenario.grid.feeder)
     return batch.finish(Results("sweep", summary, {"runs": runs}, seed=scenario.seed, files=files))
 
 
