@@ -1,7 +1,7 @@
 """One step's OPF on any `Network`: the dispatch, the power flow, and the prices in their parts."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from .phases import PhaseReadings
 from .qp import solve
 
 Status = Literal["free", "congested", "power_flow", "failed"]
+TRACE_PER_H = 0.05  # a bid that loses less, about 0.1 kW at the usual premium, counts as served
 
 
 @dataclass(frozen=True)
@@ -230,7 +231,7 @@ class Engine:
         return problem.held(controls.shed, self.shed_mw(problem.demand))
 
     def _optimum(self, problem: Problem, wanted: Flow) -> OpfResult | None:
-        network, points = self.network, self.network.controls.points
+        network, points, limits = self.network, self.network.controls.points, self.network.limits
         is_fixed = not len(network.controls.unit_price)
         if wanted.converged and is_fixed and not self._violations(wanted):
             result = self.result(problem, wanted)
@@ -241,7 +242,17 @@ class Engine:
         if base.shed_to is not None:
             return self._shedding(problem, base.shed_to, base.bounds)
         found = solve(network, self._after_base(problem), base.bounds, wanted)
-        return found and self.result(problem, found.flow, found.dual)
+        if found is None:
+            return None
+        result = self.result(problem, found.flow, found.dual)
+        withheld_mw = problem.wanted[points] - result.point_mw
+        lost_per_h = -(problem.price[points] + result.point_dlmp) * withheld_mw
+        if result.status == "free" and (lost_per_h > TRACE_PER_H).any():
+            # A tap would jump past a limit. No row is at its bound then, so none has a dual.
+            excess = base.bounds.excess((wanted if wanted.converged else found.flow).values)
+            worst = limits.names[int(excess.argmax())]
+            return replace(result, status="congested", binding=(worst,))
+        return result
 
     def _shedding(self, problem: Problem, shed_to: Bounds, bounds: Bounds) -> OpfResult | None:
         """Load is shed as if no vehicle charged. Then those that are not in its way may charge."""

@@ -132,6 +132,17 @@ def test_bids_far_past_the_limits_are_curtailed_though_taps_jump(shared_data):
         assert result.point_mw.sum() > 0.04
 
 
+def test_charging_that_is_held_back_from_a_jump_of_a_tap_counts_as_congested(street):
+    feeder = open_feeder(street("regcontrol.reg.r=12"), station_buses=["end"])
+    demand, bid_mw = Profiles(feeder).from_factors({"all": 0.5}), np.array([1.0])
+    result = Engine(feeder).solve(demand, bid_mw, 30.0)
+    assert result.point_mw < 0.9
+    assert result.phases.vm_pu.max() < 1.05 - 1e-4  # short of the limit, so there is no dual
+    broken = Engine(feeder, enforce_limits=False).solve(demand, bid_mw, 30.0).violations
+    assert (result.status, result.binding, result.violations) == ("congested", broken[:1], ())
+    assert Engine(feeder).solve(demand, bid_mw / 2, 30.0).status == "free"
+
+
 def day_kwh(path):
     """From the source, and lost."""
     feeder, times = open_feeder(path), pd.date_range("2024-03-04", periods=96, freq="15min")
@@ -193,6 +204,15 @@ def test_results_and_jobs_carry_the_script_and_run_again_elsewhere(scattered, tm
     again = run(tmp_path / "moved" / "scenario.toml")
     pd.testing.assert_frame_equal(again.bus_phases, load_results(tmp_path / "moved").bus_phases)
     assert again.files["feeder_drawing.json"] == first.files["feeder_drawing.json"]
+
+
+def test_a_sweep_s_folder_holds_the_script(scattered, tmp_path):
+    plan = scenario(scattered, "grid.enforce_limits=false")
+    first = sweep(plan, out=tmp_path / "first", workers=1)
+    shutil.rmtree(tmp_path / "own")
+    shutil.move(tmp_path / "first", tmp_path / "moved")
+    again = run(tmp_path / "moved" / "scenario.toml")
+    assert again.summary["peak_mw"] == first.runs["peak_mw"].item()
 
 
 def test_runopp_is_refused(street):
