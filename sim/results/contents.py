@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ def read_folder(folder: Path) -> tuple[dict[str, Any], StoredTables, dict[str, s
         summary = _read_summary(folder)
         contents = summary.pop("contents")
         texts = {name: _read_text(folder / name) for name in contents["texts"]}
+        if summary["command"] == "train":
+            texts |= _evaluation(folder)
         return summary, StoredTables(folder.resolve(), contents["tables"]), texts
     except InputError:
         raise
@@ -41,7 +44,7 @@ def own_files(folder: Path) -> list[str]:
     try:
         summary = _read_summary(folder)
         later = [EVALUATION] if summary["command"] == "train" else []
-        return [SUMMARY, *summary["contents"]["files"], *later]
+        return list(dict.fromkeys([SUMMARY, *summary["contents"]["files"], *later]))
     except DAMAGE:
         return []
 
@@ -51,6 +54,7 @@ def edited_texts(folder: Path) -> list[str]:
     try:
         contents = _read_summary(folder)["contents"]
         names = [name for name in contents["texts"] if (folder / name).is_file()]
+        names = [name for name in names if name != EVALUATION]  # `evaluate` writes it anew
         if "sha256" in contents:
             return [name for name in names if digest(folder / name) != contents["sha256"].get(name)]
         # Older folders have no digests. Times do not survive every copy, so doubt the scenario.
@@ -62,6 +66,16 @@ def edited_texts(folder: Path) -> list[str]:
 
 def digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _evaluation(folder: Path) -> dict[str, str]:
+    """A policy's, if it has one that a report can show. The policy opens without it too."""
+    with suppress(InputError, *DAMAGE):
+        text = _read_text(folder / EVALUATION)
+        found = json.loads(text)
+        if all("over_best_rule" in each for each in found.get("scenarios", {"": found}).values()):
+            return {EVALUATION: text}
+    return {}
 
 
 def _read_text(path: Path) -> str:

@@ -16,7 +16,7 @@ from gridlane.envs.common.playing import with_weights
 from gridlane.envs.training import evaluation
 from gridlane.grids import InputError
 from gridlane.grids.common.weights import Network
-from gridlane.sim import CoSimulation, run
+from gridlane.sim import CoSimulation, load_results, run
 
 OWN = """
 from gridlane.agents import observe_stations
@@ -104,6 +104,19 @@ def test_buying_less_does_not_look_cheap(scenario):
         found["mean_cost"]["hindsight"] < found["mean_cost"]["tuned"] < found["mean_cost"]["asap"]
     )
     assert found["scenario"]["charging"]["efficiency"] == 0.9
+
+
+def test_a_policy_that_is_loaded_and_saved_keeps_its_evaluation(tmp_path):
+    first, copy = tmp_path / "first", tmp_path / "copy"
+    train("route", first, algo="q-learning", steps=50)
+    evaluate(first, episodes=2)
+    load_results(first).save(copy)
+    assert "the best simple rule" in (copy / "report.html").read_text(encoding="utf-8")
+    evaluate(copy, episodes=3)
+    train("route", copy, algo="q-learning", steps=50, force=True)
+    assert not (copy / "evaluation.json").exists()
+    (first / "evaluation.json").write_text("{")
+    assert "evaluation.json" not in load_results(first).files
 
 
 def test_dates_that_a_policy_trained_on_are_left_out(scenario, tmp_path):
