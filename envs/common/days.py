@@ -9,7 +9,7 @@ import numpy as np
 from ...grids.common.arrays import Floats
 from ...grids.common.errors import InputError, counted
 from ...sim.scenario.price_days import price_days, tariff_by_step
-from ...sim.scenario.settings import Scenario
+from ...sim.scenario.settings import BUILT_IN, Scenario
 
 HELD_OUT_EVERY = 5  # so that the held-out days take in every season and day of the week
 
@@ -42,6 +42,12 @@ class Days:
     ) -> None:
         self.notes: list[str] = []
         self._settings, self._tariff = scenario.prices, tariff_by_step(scenario.charging)
+        files = {scenario.prices.day_ahead, scenario.prices.real_time} - {BUILT_IN}
+        if len(files) == 1:
+            self.notes.append(
+                "One price file serves for day ahead and for real time, so a policy knows the "
+                "real-time prices to come."
+            )
         self._known: dict[Date, PriceDay] = {}
         self._read(scenario.date)
         self.dates = list(self._known)
@@ -51,8 +57,8 @@ class Days:
                 run = [date + datetime.timedelta(k) for k in range(run_days)]
                 if all(each in self._known for each in run):
                     kinds[date] = {is_held_out(each, run_days) for each in run}
-                    near = (date + datetime.timedelta(k) for k in (-1, 1) if overnight)
-                    kinds[date] |= {True for each in near if is_held_out(each)}
+                    near = (date + datetime.timedelta(k) for k in (-1, run_days) if overnight)
+                    kinds[date] |= {True for each in near if is_held_out(each, run_days)}
             self.dates = list(kinds)
         if not self.dates:
             raise InputError(f"days: the price files cover no {run_days} days in a row.")

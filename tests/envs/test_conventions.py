@@ -77,6 +77,22 @@ def test_cutting_a_price_file_moves_no_date_into_training(scenario, prices, over
         assert not held_out & set(Days(scenario, False, overnight=overnight).dates)
 
 
+@pytest.mark.parametrize("run_days", [1, 2, 3])
+def test_no_morning_of_training_is_held_out_or_the_reverse(scenario, run_days):
+    def played(held_out):
+        starts = Days(scenario, held_out, run_days=run_days, overnight=True).dates
+        return {date + datetime.timedelta(k) for date in starts for k in range(run_days + 1)}
+
+    assert played(True)
+    assert not played(True) & played(False)
+
+
+def test_a_note_says_when_the_prices_to_come_are_known(scenario, small, prices):
+    one = small(f"prices.real_time={prices['real_time']}")
+    knows = ["prices to come" in " ".join(Days(each, False).notes) for each in (one, scenario)]
+    assert knows == [True, False]
+
+
 def test_a_tariff_is_what_vehicles_pay():
     name = next(iter(TARIFFS))
     scenario = Scenario(fleet={"routine": 20}, charging={"tariff": name})
