@@ -10,7 +10,7 @@ from ...agents.station import Station
 from ...agents.travel.chain import C, D, H, W
 from ...agents.travel.itinerary import NEVER, TRIP, Itinerary
 from ...agents.travel.trips import Whereabouts
-from ...agents.vehicle import Vehicle, are_plain
+from ...agents.vehicle import Vehicle
 from ...grids.common.arrays import Floats, Ints, jit
 from ...grids.roads.network import Roads
 from ...grids.roads.traffic import Traffic
@@ -41,7 +41,6 @@ class Driving:
         self._fleet, self._vehicles, self._stations = fleet, vehicles, stations
         self._traffic, self._itinerary, self._ledger = traffic, itinerary, ledger
         self._parking, self._weather_factor = parking, weather_factor
-        self._are_plain = are_plain(vehicles)
         self._network = fleet.long_distance * (len(traffic) - 1)
         self._roads = [each.roads for each in traffic]  # those that drivers plan on
         self._left_km = np.zeros(len(fleet))  # of the drive that the chain drew
@@ -151,9 +150,8 @@ class Driving:
         )
         self._reserve_kwh[rows] = self._fleet.reserve_kwh[rows] + self._margin_kwh(rows, trips)
         self._fleet.leave_step[rows] = NEVER
-        if not self._are_plain:
-            for row in rows.tolist():
-                self._vehicles[row].on_depart()
+        for row in rows.tolist():
+            self._vehicles[row].on_depart()
 
     def _margin_kwh(self, rows: Ints, trips: np.ndarray) -> Floats:
         """One whose reserve is the least keeps a station in reach, where no charger is sure."""
@@ -244,9 +242,8 @@ class Driving:
             self._itinerary.delay(rows[k], max(late_steps[k], 0), self._day_end)
         fleet.state[rows], self.on_trip[rows] = trips["place"], False
         fleet.leave_step[rows] = np.maximum(self._itinerary.depart_step(rows), step + 1)
-        if not self._are_plain:
-            for row in rows.tolist():
-                self._vehicles[row].on_arrive()
+        for row in rows.tolist():
+            self._vehicles[row].on_arrive()
         self._ledger.end_trips(rows)
         self._parking.offer_chargers(rows, trips["luck"], step)
 
