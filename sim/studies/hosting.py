@@ -10,6 +10,7 @@ import pandas as pd
 from ...agents.charging.registry import make_strategy
 from ...grids.common.errors import InputError, check_number
 from ...grids.common.progress import Progress, logged
+from ...grids.feeder.stored import script_copy
 from ..results.results import Results
 from ..scenario.file import as_scenario, override, scenario_toml
 from ..scenario.settings import MAX_VEHICLES, Scenario
@@ -109,6 +110,7 @@ def hosting_capacity(
     }
     tables = {"trials": table.sort_values(["vehicles", "seed"], ignore_index=True)}
     files = {"scenario.toml": scenario_toml(at_capacity.scenario)}
+    files |= script_copy(scenario.grid.feeder)
     return Results("hosting", summary, tables, seed=scenario.seed, files=files, inputs=[source])
 
 

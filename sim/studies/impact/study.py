@@ -9,6 +9,7 @@ import pandas as pd
 
 from ....grids.common.errors import InputError, check_number, counted, did_you_mean
 from ....grids.common.progress import Progress
+from ....grids.feeder.stored import script_copy
 from ...inputs.tariffs import hourly_prices
 from ...inputs.upgrade_costs import read_upgrade_costs
 from ...results.guard import check_inputs
@@ -120,6 +121,7 @@ def impact(
     filled = {"fleet": world.scenario.fleet}
     files = {f"{k}.toml": scenario_toml(v.model_copy(update=filled)) for k, v in controls.items()}
     files["scenario.toml"] = scenario_toml(settings, pin_defaults=False)
+    files |= script_copy(settings.grid.feeder)
     results = Results(
         "impact", summary, tables, seed=settings.seed, files=files, inputs=[upgrade_costs]
     )

@@ -12,7 +12,7 @@ from gridlane.grids import InputError
 from gridlane.grids.feeder.engine import Engine
 from gridlane.grids.feeder.opening import open_feeder
 from gridlane.grids.feeder.shapes import Profiles
-from gridlane.sim import inspect, load_results, read_scenario, run, sweep
+from gridlane.sim import impact, inspect, load_results, read_scenario, run, sweep
 from gridlane.sim.scenario.sources import files_at
 from gridlane.sim.studies.sweep.jobs import Packer, run_job
 
@@ -218,3 +218,13 @@ def test_a_sweep_s_folder_holds_the_script(scattered, tmp_path):
 def test_runopp_is_refused(street):
     with pytest.raises(InputError, match="runopp cannot solve a feeder by phase"):
         run(scenario(street(), "grid.engine=pandapower"))
+
+
+def test_a_moved_study_runs_again_without_its_script(street, tmp_path):
+    path, options = street(CROWDED), {"adoption": 1, "control": "tou", "placements": 1}
+    brief = read_scenario(None, ["days=1", "warmup_days=0"])
+    first = impact(path, scenario=brief, out=tmp_path / "first", **options)
+    path.unlink()
+    shutil.move(tmp_path / "first", tmp_path / "moved")
+    again = impact(scenario=tmp_path / "moved" / "scenario.toml", **options)
+    pd.testing.assert_frame_equal(again.cases, first.cases)
