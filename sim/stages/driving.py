@@ -156,13 +156,14 @@ class Driving:
     def _margin_kwh(self, rows: Ints, trips: np.ndarray) -> Floats:
         """One whose reserve is the least keeps a station in reach, where no charger is sure."""
         fleet, roads = self._fleet, self._roads[0]
-        access, ends = fleet.access.take(rows, axis=0), trips["destination"]
+        access, margin_kwh = fleet.access.take(rows, axis=0), np.zeros(len(rows))
         has_own = access[:, H] + access[:, W] > 0
         is_unsure = has_own & (access[np.arange(len(rows)), trips["place"]] < 1)
-        if not is_unsure.any():
-            return np.zeros(len(rows))
-        km = roads.distance_km[ends[:, None], roads.station_node].min(axis=1)
-        return np.where(is_unsure, km * fleet.kwh_per_km[rows], 0.0)
+        if is_unsure.any():
+            ends = trips["destination"][is_unsure, None]
+            km = roads.distance_km[ends, roads.station_node].min(axis=1)
+            margin_kwh[is_unsure] = km * fleet.kwh_per_km[rows[is_unsure]]
+        return margin_kwh
 
     def _drive_on(self, rows: Ints, step: int, *, just_charged: bool) -> Choices:
         """Head for the trip's end if the battery allows it, and otherwise for a station."""
