@@ -22,6 +22,7 @@ settings.load_profile("gridlane")
 
 def pytest_collection_finish():
     gc.freeze()  # or every full collection walks all the libraries
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

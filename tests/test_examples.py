@@ -1,5 +1,6 @@
 """Each example runs, and shows what its comments promise."""
 
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -17,17 +18,19 @@ PROMISES = {
 }
 
 
+@cache
+def results_of(name, *changes):
+    return run(read_scenario(EXAMPLES / f"{name}.toml", changes))
+
+
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
 def test_it_keeps_its_promise(name):
-    results = run(read_scenario(EXAMPLES / f"{name}.toml"))
+    results = results_of(name)
     assert results.summary["opf_failures"] == 0
     assert PROMISES[name](results)
 
 
 def test_more_rounds_leave_less_unserved_on_the_crowded_feeder():
-    one, eight = (
-        run(read_scenario(EXAMPLES / "crowded_feeder.toml", [f"day_ahead.rounds={rounds}"]))
-        for rounds in (1, 8)
-    )
+    one, eight = results_of("crowded_feeder"), results_of("crowded_feeder", "day_ahead.rounds=8")
     assert eight.summary["unserved_mwh"] < one.summary["unserved_mwh"]
     assert eight.rounds["round"].tolist() == [2, 3, 4, 5, 6, 7, 8]

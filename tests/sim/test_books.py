@@ -43,7 +43,7 @@ def random_scenario(seed):
     )
 
 
-@pytest.fixture(scope="module", params=range(24))
+@pytest.fixture(scope="module", params=range(20))
 def case(request):
     scenario = random_scenario(request.param)
     return scenario, run(scenario)

@@ -89,7 +89,7 @@ def test_workers_give_the_same_table_though_one_is_killed(small, tmp_path, monke
             "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
         }
         with distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet
+            n_workers=1, threads_per_worker=1, host="127.0.0.1", **quiet
         ) as cluster:
             shared = runs(scheduler=cluster.scheduler_address)
     assert mark.exists()

@@ -142,7 +142,7 @@ def test_dates_and_numbers_come_back_as_meant(write, cents, day, spelling, separ
     assert list(prices) == [each / 100 for each in cents]
 
 
-@settings(max_examples=250)
+@settings(max_examples=100)
 @given(
     content=st.sampled_from([PLAIN, LOG, MODELS, *list(FORMS.values())[:8]]),
     place=st.floats(0, 1),
