@@ -18,6 +18,7 @@ from scipy.io import savemat
 from gridlane.grids import InputError, read_feeder
 from gridlane.grids.feeder.engine import Engine
 from gridlane.grids.feeder.feeder import Feeder
+from gridlane.grids.feeder.readers import reading
 from gridlane.grids.feeder.readers.matlab import mat_fields, script_fields
 from gridlane.grids.feeder.readers.matpower import case_net
 from gridlane.grids.feeder.readers.net_json import net_json
@@ -303,6 +304,8 @@ def test_a_named_net_is_always_the_same(monkeypatch):
 
     drawn.__module__ = "pandapower.networks.kerber_networks"
     monkeypatch.setattr("pandapower.networks.create_kerber_dorfnetz", drawn)
+    # The cache would answer the second read, and keep this stand-in for later tests.
+    monkeypatch.setattr(reading, "_named_net", reading._named_net.__wrapped__)
     state = random.getstate()
     first = read_feeder("create_kerber_dorfnetz")
     assert random.getstate() == state
