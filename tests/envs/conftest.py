@@ -2,23 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridlane.sim.scenario import grid
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _open_each_feeder_once():
-    """Opening one takes longer than most episodes here, and no run changes it."""
-    opened, open_feeder = {}, grid.open_feeder
-
-    def once(name, **options):
-        if (key := repr((name, options))) not in opened:
-            opened[key] = open_feeder(name, **options)
-        return opened[key]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(grid, "open_feeder", once)
-        yield
-
 
 @pytest.fixture
 def prices(tmp_path, rng):

@@ -18,13 +18,12 @@ from gridlane.grids.feeder.shapes import Profiles
 
 CASES = tomllib.loads((Path(__file__).parent / "cases" / "opf.toml").read_text("utf-8"))
 each_case = pytest.mark.parametrize("name", CASES)
-named_net = cache(read_feeder)
 
 
 @cache
 def solved(name):
     case = CASES[name]
-    net = copy.deepcopy(named_net(case["feeder"]))
+    net = read_feeder(case["feeder"])
     if case.get("close_switches"):
         net.switch["closed"] = True
     if unit := case.get("generator"):
