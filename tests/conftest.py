@@ -3,11 +3,13 @@ import gc
 import shlex
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandapower as pp
 import pytest
 from hypothesis import HealthCheck, settings
+from pandas._libs.tslibs import conversion
 
 from gridlane.cli.main import main
 from gridlane.grids.feeder.readers.net_json import empty_net
@@ -50,6 +52,19 @@ def empty_nets_are_copied():
     create = pp.create_empty_network
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pp, "create_empty_network", lambda **k: create(**k) if k else empty_net())
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def pandas_gets_dirty_memory():
+    """Makes what `grids/common/times.py` avoids fail every time, not once in many runs."""
+
+    def empty(shape, dtype):
+        return np.full(shape, 1e308 if np.dtype(dtype).kind == "f" else 0, dtype)
+
+    dirty = {"empty": empty, "round": np.errstate(over="raise")(np.round)}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(conversion, "np", SimpleNamespace(**vars(np) | dirty), raising=False)
         yield
 
 

@@ -190,7 +190,7 @@ def _times(net: pp.pandapowerNet, index: pd.Index) -> pd.DatetimeIndex:
     if not pd.api.types.is_numeric_dtype(index):
         return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601")).tz_localize(None)
     if index.min() > LEAST_EPOCH_MS:
-        return pd.DatetimeIndex(pd.to_datetime(index, unit="ms"))
+        return wall_times(index.to_series())
     for table in net.get("profiles", {}).values():
         if len(table) == len(index) and "time" in table:
             return wall_times(table["time"])

@@ -11,6 +11,7 @@ from pyarrow import compute
 from ..common.arrays import Bools, Floats, Ints
 from ..common.errors import InputError
 from ..common.steps import STEPS_PER_DAY
+from ..common.times import UNIX_EPOCH, timedeltas
 
 QUARTER_S, DAY_S = 900, 86_400
 LEAST_EPOCH_MS = 10**11
@@ -31,7 +32,7 @@ def wall_times(cells: pd.Series) -> pd.DatetimeIndex:
     if pd.api.types.is_datetime64_any_dtype(cells):
         times = pd.DatetimeIndex(cells).tz_localize(None)
     elif pd.api.types.is_numeric_dtype(cells):  # as pandapower saves datetimes
-        times = pd.DatetimeIndex(pd.to_datetime(cells.where(cells > LEAST_EPOCH_MS), unit="ms"))
+        times = pd.DatetimeIndex(UNIX_EPOCH + timedeltas(cells.where(cells > LEAST_EPOCH_MS), "ms"))
     else:
         # pandas reads ISO 8601 ten times as fast as any other format.
         iso = pa.array(cells.astype(str), pa.string())

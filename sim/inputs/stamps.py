@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...grids.common.times import UNIX_EPOCH, timedeltas
 from .source import Source
 
 MONTHS = (
@@ -103,7 +104,7 @@ def read_stamps(source: Source, *names: str, is_series: bool = False) -> list[St
     offsets = {text: each.offset_h for text, each in parts.items()}
     return [
         Stamps(
-            pd.to_datetime(source.table[name].map(seconds).astype(float), unit="s").dt.round("ms"),
+            (UNIX_EPOCH + timedeltas(source.table[name].map(seconds), "s")).dt.round("ms"),
             source.table[name].map(offsets).astype(float),
         )
         for name in names

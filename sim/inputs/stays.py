@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ...grids.common.times import timedeltas
 from .intervals import A_DAY, AN_HOUR
 from .source import Source, naming, says
 from .stamps import Stamps, clock_seconds, holds_clock_times, holds_dates, read_stamps
@@ -103,7 +104,7 @@ def read_stays(source: Source, timezone: str | None) -> tuple[pd.Series, pd.Seri
         if end == "arrival" and is_date_only and not found:
             found = source.matching("^(time|zeit|uhrzeit|heure)$", among=clocks)
         if clock := source.pick(f"{end}_time", found, needed=False):
-            since = pd.to_timedelta(clock_seconds(source.table[clock]), unit="s")
+            since = timedeltas(clock_seconds(source.table[clock]), "s")
             stamps[end] = Stamps(wall.dt.normalize() + since, offset_h)
         elif (
             is_date_only
@@ -157,4 +158,4 @@ def _durations(source: Source) -> pd.Series:
         if factor is None:
             source.refuse(f"{name!r} gives no unit. Put h, min or s in the header.")
         seconds = source.numbers(name) * factor
-    return pd.to_timedelta(seconds.clip(-1e9, 1e9).round(), unit="s")
+    return timedeltas(seconds.clip(-1e9, 1e9).round(), "s")

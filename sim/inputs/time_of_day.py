@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ...grids.common.times import timedeltas
 from .intervals import A_DAY, AN_HOUR, lengths_before, usual_step
 from .source import Source, says
 from .stamps import clock_seconds, holds_clock_times
@@ -66,7 +67,7 @@ def time_of_day(
     cells = source.table[name].str.rstrip("*Xx")  # marks of the repeated hour
     source.origins["interval"] = "stated" if says(name, f"{BEGINNING}|{ENDING}") else "assumed"
     if holds_clock_times(source, name):
-        since = pd.to_timedelta(clock_seconds(cells), unit="s")
+        since = timedeltas(clock_seconds(cells), "s")
         # 00:00 after the last time of the same date stands for 24:00.
         closes_day = (since.shift() == since.max()) & (dates == dates.shift())
         if since.max() >= A_DAY - AN_HOUR and (since == pd.Timedelta(0)).le(closes_day).all():
@@ -85,7 +86,7 @@ def time_of_day(
     number = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
     number = number.where(number >= 0)
     if 0 < number.max() < 1:  # a spreadsheet's fraction of a day
-        return pd.to_timedelta((number * 86_400).round(), unit="s"), False
+        return timedeltas((number * 86_400).round(), "s"), False
     per_day = next((n for n in (24, 48, 96, 288) if number.max() <= n * 25 / 24), None)
     if per_day is None:
         source.refuse(f"{name!r} runs to {number.max():g}, so it counts no hours of a day.")
@@ -108,4 +109,4 @@ def time_of_day(
             # A file of less than an hour may not reach the hour's last interval.
             per_hour = within.max() if number.nunique() > 1 else 4 if within.max() <= 4 else 12
             hours += (within - 1) / per_hour
-    return pd.to_timedelta((hours * 3600).round(), unit="s"), True
+    return timedeltas((hours * 3600).round(), "s"), True

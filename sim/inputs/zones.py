@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...grids.common.errors import InputError, did_you_mean
+from ...grids.common.times import timedeltas
 from .source import Source, words
 from .stamps import UTC_OFFSET_H, Stamps
 
@@ -121,7 +122,7 @@ def in_zone(
     for name, (wall, offset_h) in columns:
         written_in = stated_zone(name) or stated_zone(source.title) or local or asked
         if offset_h.notna().any():
-            exact = (wall - pd.to_timedelta(offset_h, unit="h")).dt.tz_localize(datetime.UTC)
+            exact = (wall - timedeltas(offset_h, "h")).dt.tz_localize(datetime.UTC)
             for row in wall.index[wall.notna() & offset_h.isna()][:1]:
                 # Some files give an offset only where the clock alone is unclear.
                 if (zone := stated_zone(name) or asked) is None:
@@ -197,7 +198,7 @@ def _zone_of_offsets(
     if asked or len(offsets) < 2:
         return _fixed(offsets[0]) if len(offsets) == 1 and offsets[0] else None
     known = wall.notna() & offset_h.notna()
-    exact = (wall - pd.to_timedelta(offset_h, unit="h"))[known].dt.tz_localize(datetime.UTC)
+    exact = (wall - timedeltas(offset_h, "h"))[known].dt.tz_localize(datetime.UTC)
     for name in ZONES:
         if (exact.dt.tz_convert(name).dt.tz_localize(None) == wall[known]).all():
             source.notes.append(f"The UTC offsets are those of {name}, so times are in that zone.")

@@ -17,6 +17,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from ...common.errors import InputError
+from ...common.times import UNIX_EPOCH, timedeltas
 from ..controllers import Saved, absorb_controllers
 
 # As "module.class".
@@ -125,8 +126,8 @@ def typed(cells: pd.Series, dtype: str) -> pd.Series:
                 return cells.astype(dtype)
     if dtype.startswith("datetime") and pd.api.types.is_numeric_dtype(cells.infer_objects()):
         zone = re.search(r", (.+)\]", dtype)
-        times = pd.to_datetime(cells.astype(float), unit="ms", utc=bool(zone))
-        return times.dt.tz_convert(zone[1]) if zone else times
+        times = UNIX_EPOCH + timedeltas(cells, "ms")
+        return times.dt.tz_localize("UTC").dt.tz_convert(zone[1]) if zone else times
     return cells if dtype else cells.infer_objects()
 
 
