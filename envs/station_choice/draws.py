@@ -6,7 +6,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import Delaunay, distance_matrix
+from scipy.spatial import Delaunay
+from scipy.spatial.distance import cdist
 
 from ...grids.common.steps import STEP_H
 from ...sim.model import CoSimulation
@@ -38,7 +39,7 @@ def draw_days(rng: np.random.Generator, variants: int = 6) -> list[Day]:
 def irregular_roads(nodes: int, width_km: float, speed_kmh: float, rng: np.random.Generator) -> str:
     """A TNTP net file: random places, joined to some of their neighbours by roads of any speed."""
     xy = width_km * rng.random((nodes, 2)) * (1.0, rng.uniform(0.4, 1))
-    km = distance_matrix(xy, xy)
+    km = cdist(xy, xy)
     sides = np.sort(Delaunay(xy).simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
     kept = sides[rng.random(len(sides)) < 0.4]
     tree = np.sort(np.column_stack(minimum_spanning_tree(km).nonzero()))  # keeps them connected
