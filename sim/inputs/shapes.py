@@ -11,6 +11,7 @@ import pandas as pd
 from ...grids.common.arrays import Floats
 from .intervals import AN_HOUR, lengths_after
 from .loads import ROLES
+from .meters import by_meter, meter_column
 from .source import Source, says, words
 from .stamps import holds_clock_times
 from .tariffs import by_hour
@@ -50,14 +51,15 @@ def read_shapes(
     A column holds factors, unless its header, its cells, `unit` or the title gives a unit of power
     or energy. It is then in kW or kvar, and its name ends in " [kW]" or " [kvar]". No unit is read
     out of a header that is among `names`, which are in lower case. A meter's gaps are NaN.
+    A table with a row for each meter and interval gives a shape for each meter.
     """
     source = Source(
         path, ROLES, day_first=day_first, decimal=decimal, sheet=sheet, mend_dates=mend_dates
     )
     join_dates(source)
-    whole = source.table
     when = _when_columns(source)
-    others = [name for name in whole if name not in when and not says(name, "^column")]
+    meter = meter_column(source, when, names)
+    others = [n for n in source.table if n not in (*when, meter) and not says(n, "^column")]
     values = pd.DataFrame({name: _numbers(source, name, decimal) for name in others})
     values = values.dropna(axis=1, how="all")
     headers = list(values.columns)
@@ -70,8 +72,13 @@ def read_shapes(
     units = {name: _name_and_unit(source, name, usual_unit, names) for name in headers}
     for name in headers:
         _check(source, values[name], units[name][1])
+    if meter:
+        values, units = by_meter(source, when, meter, values, {n: units[n][1] for n in headers})
+        headers = list(units)
+        for name in headers:
+            _check(source, values[name], units[name][1])
 
-    source.table = whole[when]
+    source.table = source.table[when]
     if date_columns(source):
         # One meter's gap leaves the row to the others.
         marked = values.mask(values.isna().mul(values.notna().any(axis=1), axis=0), np.inf)

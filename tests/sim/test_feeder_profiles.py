@@ -8,6 +8,7 @@ from pandapower.timeseries import DFData
 
 from gridlane.grids import InputError
 from gridlane.sim import read_scenario, run
+from gridlane.sim.inputs.shapes import read_shapes
 from gridlane.sim.scenario.grid import Grid, feeder_of
 from gridlane.sim.scenario.series import read_series
 
@@ -180,6 +181,11 @@ def meters(header, row, title=""):
     return f"{title}time,{header}\n" + "".join(f"{time},{row}\n" for time in times)
 
 
+def by_row(header, *rows):
+    """A row for each meter and half hour."""
+    return meters(header, rows[0]) + "".join(meters("", row).split("\n", 1)[1] for row in rows[1:])
+
+
 @pytest.fixture
 def street(village, key):
     pp.create_loads(village, [2, 2], [0.01, 0.0], name=["H1", "Wallbox 11 kW"], index=[5, 7])
@@ -196,8 +202,16 @@ def street(village, key):
         (meters("load 0 (W),h1_kwh,H1 [kvar],7 in MW", "4000,1,3,0.5"), (), [4 + 1j, 2 + 3j, 500]),
         (meters("all (kW),Wallbox 11 kW", "5,1"), (), [4 + 1j, 1, 0]),
         (meters("all (%),H1", "50,0.1"), (), [20 + 5j, 1, 0]),
+        (meters("Site,all (kW)", "North,5"), (), [4 + 1j, 1, 0]),
+        (by_row("meter,kWh", "0,2", "5,1", "7,3"), (), [4 + 1j, 2, 6]),
+        (by_row("Name,Load (kW),flag", "load 0,4,1", "H1,2,1", "7,3,0"), (), [4 + 1j, 2, 3]),
+        (by_row("Customer,kWh,kVArh", "0,2,3", "5,1,1", "7,0,0"), (), [4 + 6j, 2 + 2j, 0]),
+        (by_row("id,value,unit", "all,5,kW", "H1,500,Wh", "H1,3,kvar"), (), [4 + 1j, 1 + 3j, 0]),
+        (by_row("load,factor", "0,0.5", "5,2", "7,3"), (), [20 + 5j, 20, 0]),
+        (by_row("meter id,kW", "all,5"), (), [4 + 1j, 1, 0]),
+        (by_row("meter,kW", "0,4", "5,2", "7,3") + "2024-03-04 01:00:00,5,2\n", (), [4 + 1j, 2, 3]),
     ],
-    ids=range(7),
+    ids=range(15),
 )
 def test_meter_data_give_each_load(street, key, text, keys, kw):
     grid, _ = grid_of(street, key(text, "grid.load_shapes"), *keys)
@@ -221,12 +235,32 @@ def test_meter_data_with_no_unit_or_too_few_loads_get_notes(street, key):
         (meters("H1 kW,h1 (W)", "1,2"), "the same shape as an earlier column"),
         (meters("H2 kW", "1"), "Did you mean 'h1'"),
         (meters("H1", "none"), "no column of factors"),
+        (by_row("meter,kW", "0,1", "5,1") + "2024-03-04 01:00:00,5,2\n", "row 98: a second value"),
+        (by_row("meter,in kW,out kW", "0,1,0", "5,1,0"), "'in kW' and 'out kW' could each"),
+        (by_row("meter,account,kW", "0,5,1", "5,0,1"), "'meter' and 'account' could each"),
+        (by_row("meter,value,unit", "0,1,kW", "5,230,V"), "row 50: 'V' is no unit"),
+        (by_row("meter,kW", "0,1", "5,2").replace("03:00:00,5,2", "03:00:00,5,"), "at .* 03:00"),
     ],
-    ids=range(4),
+    ids=range(9),
 )
 def test_bad_meter_data_are_named(street, key, text, message):
     with pytest.raises(InputError, match=message):
         grid_of(street, key(text, "grid.load_shapes"))
+
+
+@pytest.mark.parametrize("order", ["utc", "meter"])
+def test_meters_by_row_equal_meters_by_column_as_the_clocks_go_back(tmp_path, rng, order):
+    times = pd.date_range("2023-10-28", periods=49, freq="h", tz="Europe/Berlin")
+    wide = pd.DataFrame(rng.integers(1, 4, (49, 3)) / 4, times.rename("utc"), ["a", "b", "c"])
+    rows = wide.reset_index().melt("utc", var_name="meter", value_name="kWh")
+    rows = rows.sort_values(order, kind="stable")
+    rows.assign(time=rows.pop("utc").dt.strftime("%d.%m.%Y %H:%M")).to_csv(
+        tmp_path / "rows.csv", sep=";", decimal=",", index=False
+    )
+    shapes = read_shapes(tmp_path / "rows.csv", "Europe/Berlin")
+    assert list(shapes) == ["a [kW]", "b [kW]", "c [kW]"]
+    assert list(shapes.index) == list(times)
+    assert shapes.to_numpy() == pytest.approx(wide.to_numpy())
 
 
 def test_a_meters_register_is_refused(street, key):
