@@ -41,6 +41,7 @@ class Days:
         self, scenario: Scenario, held_out: bool, *, run_days: int = 1, overnight: bool = False
     ) -> None:
         self.notes: list[str] = []
+        self._run_days, self._overnight = run_days, overnight
         self._settings, self._tariff = scenario.prices, tariff_by_step(scenario.charging)
         files = {scenario.prices.day_ahead, scenario.prices.real_time} - {BUILT_IN}
         if len(files) == 1:
@@ -54,11 +55,9 @@ class Days:
         kinds: dict[Date, set[bool]] = {}
         if self.dates != [scenario.date]:
             for date in filter(None, self._known):
-                run = [date + datetime.timedelta(k) for k in range(run_days)]
-                if all(each in self._known for each in run):
-                    kinds[date] = {is_held_out(each, run_days) for each in run}
-                    near = (date + datetime.timedelta(k) for k in (-1, run_days) if overnight)
-                    kinds[date] |= {True for each in near if is_held_out(each, run_days)}
+                if all(each in self._known for each in self._run(date)):
+                    kinds[date] = {is_held_out(each, run_days) for each in self._run(date)}
+                    kinds[date] |= {True for n in self._beside(date) if is_held_out(n, run_days)}
             self.dates = list(kinds)
         if not self.dates:
             raise InputError(f"days: the price files cover no {run_days} days in a row.")
@@ -70,6 +69,11 @@ class Days:
                 "There are too few days of prices to hold some out, so training and evaluation "
                 "share their prices. They share no vehicles or trips."
             )
+
+    @property
+    def covered(self) -> list[datetime.date]:
+        """Every date of every episode, and not only the first."""
+        return sorted({each for date in self.dates if date for each in self._run(date)})
 
     @property
     def day_ahead(self) -> Floats:
@@ -110,13 +114,24 @@ class Days:
         return self._known[date]
 
     def leave_out(self, trained: Collection[str]) -> None:
-        """Do without the dates (in ISO form) that a policy trained on, if any others are left."""
-        unseen = [date for date in self.dates if str(date) not in trained]
+        """Do without episodes that touch these dates, in ISO form, if any others are left."""
+        unseen: list[Date] = [
+            date
+            for date in filter(None, self.dates)
+            if not any(str(each) in trained for each in self._run(date) + self._beside(date))
+        ]
         if unseen and (seen := len(self.dates) - len(unseen)):
             self.notes.append(f"Left out, as the policy trained on them: {counted(seen, 'date')}.")
             self.dates = unseen
         elif not unseen and self.is_split:
             self.notes.append("The policy trained on every one of these dates: none is unseen.")
+
+    def _run(self, first: datetime.date) -> list[datetime.date]:
+        return [first + datetime.timedelta(k) for k in range(self._run_days)]
+
+    def _beside(self, first: datetime.date) -> list[datetime.date]:
+        """The dates whose episodes share a morning with this one."""
+        return [first + datetime.timedelta(k) for k in (-1, self._run_days) if self._overnight]
 
     def _read(self, date: Date) -> None:
         for day in map(PriceDay._make, zip(*price_days(self._settings, date), strict=True)):

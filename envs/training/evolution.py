@@ -38,7 +38,7 @@ class Evolution:
         if scenario.model_dump() != Scenario().model_dump():
             self._env = StationChoiceV1Env(scenario)
             self.notes = self._env.notes
-        self.dates = self._env.days.dates if self._env else []
+        self.dates = self._env.days.covered if self._env else []
 
     def resume(self, folder: Path, steps: int) -> None:
         network = read_network(folder)

@@ -67,7 +67,7 @@ def save_policy(
         **made_by,
     }
     if own is not None:
-        summary["dates"] = [str(date) for date in own.days.dates if date]
+        summary["dates"] = [str(date) for date in own.days.covered]
     network, curve = replace(network, made_by=made_by), Curve(steps, None)
     return write_policy(
         Path(out), summary, network, chosen, curve, lambda to: model.save(to / MODEL_FILE), force

@@ -1,6 +1,7 @@
 """Training a policy into a folder, with checkpoints."""
 
 import dataclasses
+import datetime
 import shlex
 import time
 from copy import deepcopy
@@ -18,7 +19,6 @@ from ...sim.results.results import Results
 from ...sim.scenario.file import as_scenario
 from ...sim.scenario.settings import Scenario
 from ...sim.scenario.sources import input_files
-from ..common.days import Date
 from .evolution import Evolution
 from .policy_folder import Curve, read_training, write_policy
 from .q_learning import OnStep, QLearner
@@ -98,7 +98,7 @@ def train(
     if before is None:
         check_output(out, force, inputs=inputs)
     learner, notes, days = _learner(task, plan, chosen)
-    dates = {str(date) for date in days if date}
+    dates = set(map(str, days))
     curve = Curve(plan.target_steps, before)
     if before:
         learner.resume(out, before.summary["steps"])
@@ -176,7 +176,9 @@ def _plan(task: Task, given: dict[str, Any], before: Results | None, out: Path) 
     return plan
 
 
-def _learner(task: Task, plan: Plan, scenario: Scenario) -> tuple[Learner, list[str], list[Date]]:
+def _learner(
+    task: Task, plan: Plan, scenario: Scenario
+) -> tuple[Learner, list[str], list[datetime.date]]:
     """The algorithm, what its environment has to say, and the dates that it trains on."""
     if plan.algo == "evolution":
         evolution = Evolution(plan.env, scenario, plan.seed)
@@ -187,11 +189,11 @@ def _learner(task: Task, plan: Plan, scenario: Scenario) -> tuple[Learner, list[
         )
     env: Any = task.make(scenario, held_out=False, discrete=plan.algo == "dqn")
     if plan.algo == "q-learning":
-        return QLearner(plan.env, env, task.discount, plan.seed), env.notes, env.days.dates
+        return QLearner(plan.env, env, task.discount, plan.seed), env.notes, env.days.covered
     from .sb3_learner import Sb3Learner
 
     copies = [env, *(deepcopy(env) for _ in range(1, plan.envs))]  # these read no file again
-    return Sb3Learner(task, plan.algo, copies, plan.seed), env.notes, env.days.dates
+    return Sb3Learner(task, plan.algo, copies, plan.seed), env.notes, env.days.covered
 
 
 def _made_by(plan: Plan, scenario: object, before: Results | None) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from gridlane.agents.charging.levels import FEATURES
 from gridlane.agents.routing.registry import load_policy
 from gridlane.envs import CausedCosts, ChargingEnv, RouteEnv, evaluate, suite_scenarios, train
 from gridlane.envs.charging.baselines import with_strategy
+from gridlane.envs.common.days import Days
 from gridlane.envs.common.playing import with_weights
 from gridlane.envs.training import evaluation
 from gridlane.grids import InputError
@@ -130,6 +131,15 @@ def test_dates_that_a_policy_trained_on_are_left_out(scenario, tmp_path):
     (tmp_path / "policy" / "summary.json").write_text(json.dumps(summary))
     notes = evaluate(tmp_path / "policy", scenario=scenario, episodes=2)["notes"]
     assert "may have seen" in notes[-1]
+
+
+@pytest.mark.parametrize(("offset", "is_left_out"), [(-2, 0), (-1, 1), (1, 1), (2, 1), (3, 0)])
+def test_an_episode_that_touches_a_trained_date_is_left_out(scenario, offset, is_left_out):
+    days = Days(scenario, held_out=True, run_days=2, overnight=True)
+    first = days.dates[0]
+    assert days.covered[:2] == [first, first + pd.Timedelta(days=1)]
+    days.leave_out({str(first + pd.Timedelta(days=offset))})
+    assert (first not in days.dates) == is_left_out
 
 
 @pytest.mark.parametrize(
