@@ -93,6 +93,13 @@ class Devices:
                     f"The {' or '.join(names)} shapes of {counted(count, f'{kind} element')} are "
                     "not followed."
                 )
+        flat = {name for name, (shape, _, _) in self._shapes.items() if not np.ptp(shape.values)}
+        if count := sum(each.shape_name in flat for each in self.loads):
+            notes.append(
+                f"The script gives {counted(count, 'load')} a shape that never changes, so the "
+                "night brings no room for charging. If that is a placeholder, remove it, or give "
+                "`grid.load_shapes`."
+            )
         if self.stores:
             notes.append("Stores keep the power that the script gives them, with no controller.")
 

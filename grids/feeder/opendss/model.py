@@ -1,7 +1,7 @@
 """A script loaded into OpenDSS, with quick ways to its elements and its arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..network import Complexes
 from .library import failure, new_context
 from .script.commands import SOLVES
 from .script.draft import Statement
+from .script.tokens import quoted
 from .script.vocabulary import vocabulary
 
 # An element that names no bus has no nodes until then, and solving it would crash OpenDSS.
@@ -25,6 +26,14 @@ STEADY = (
     "batchedit capcontrol..* deadtime=0",
     "set eventlogdefault=no",
 )
+
+
+class Winding(NamedTuple):
+    """One that a regulator taps. `place` is among the transformers, or 0 for an autotransformer."""
+
+    element: str
+    place: int
+    number: int
 
 
 class Model:
@@ -49,7 +58,14 @@ class Model:
         self.run(NUMBER_NODES)
         solution = self.solution
         self.guards = sum(len(list(self.each(kind))) for kind in ("fuse", "relay", "recloser"))
-        self.run(*STEADY)
+        # An edit of a capacitor's control closes the capacitor.
+        opened = [
+            f"open {quoted(self.element.Name)} 1 {phase}"
+            for _ in self.each("capacitor")
+            for phase in range(1, self.element.NumPhases + 1)
+            if self.element.IsOpen(1, phase)
+        ]
+        self.run(*STEADY, *opened)
         if solution.ControlMode > 0:
             solution.ControlMode = 0  # static
         solution.MaxIterations = max(solution.MaxIterations, ITERATIONS)
@@ -82,12 +98,31 @@ class Model:
         """A property of the active element that is one number or several."""
         return list(map(float, self.text(name).strip("[] ").replace(",", " ").split()))
 
-    def regulated(self) -> Iterator[tuple[str, int, int]]:
-        """The name and number of each transformer that a regulator taps, and the winding."""
-        transformers = self.circuit.Transformers
+    def regulated(self) -> Iterator[Winding]:
+        """For each regulator that is enabled."""
+        places = {name: k for k, name in enumerate(self.circuit.Transformers.AllNames, 1)}
         for regulator in self.circuit.RegControls:
-            transformers.Name = regulator.Transformer
-            yield self.element.Name, transformers.idx, regulator.TapWinding
+            name, number = regulator.Transformer, regulator.TapWinding
+            kind = "Transformer" if name in places else "AutoTrans"
+            yield Winding(f"{kind}.{name}", places.get(name, 0), number)
+
+    def tap(self, winding: Winding) -> float:
+        """In pu."""
+        if not winding.place:
+            self.circuit.SetActiveElement(winding.element)
+            return self.numbers("taps")[winding.number - 1]
+        self.lib.Transformers_Set_idx(winding.place)
+        self.lib.Transformers_Set_Wdg(winding.number)
+        return float(self.lib.Transformers_Get_Tap())
+
+    def set_tap(self, winding: Winding, tap: float) -> None:
+        """In pu."""
+        if not winding.place:
+            self.run(f"edit {quoted(winding.element)} wdg={winding.number} tap={tap}")
+            return
+        self.lib.Transformers_Set_idx(winding.place)
+        self.lib.Transformers_Set_Wdg(winding.number)
+        self.lib.Transformers_Set_Tap(tap)
 
     def admittance(self) -> Complexes:
         """Of the active element, by conductor and conductor."""

@@ -75,9 +75,7 @@ class Solver:
             if branch.name in out_of_service:
                 ends = range(1, len(branch.nodes) + 1)
                 model.run(*(f"open {quoted(branch.name)} {end}" for end in ends))
-        self._tapped = [name for name, _, _ in circuit.regulated]
-        self._windings = [(number, winding) for _, number, winding in circuit.regulated]
-        self._capacitors = circuit.switched
+        self._windings, self._capacitors = circuit.regulated, circuit.switched
         self.saved = self._positions = self._read_positions()
         self.has_controls = any(self.saved)
 
@@ -106,10 +104,9 @@ class Solver:
         self.edition = 0
         self._rebuilds_itself = bool(devices.panels or devices.stores) or not devices.follow_volts
         self._admittances: dict[tuple[str, tuple[float, ...]], Complexes] = {}
-        self._own_taps = {
-            name: [k for k, other in enumerate(self._tapped) if other == name]
-            for name in self._tapped
-        }
+        self._own_taps: dict[str, list[int]] = {}
+        for k, winding in enumerate(self._windings):
+            self._own_taps.setdefault(winding.element, []).append(k)
         self._ways = [model.solve]
         if devices.follow_volts:
             mixed = Mixing(model, circuit.base_v).solve
@@ -173,14 +170,10 @@ class Solver:
             self.edition += 1
 
     def _move(self, positions: Positions) -> None:
-        lib, now, capacitors = self.model.lib, self._positions, self.model.circuit.Capacitors
-        for (number, winding), tap, was in zip(
-            self._windings, positions.taps, now.taps, strict=True
-        ):
+        now, capacitors = self._positions, self.model.circuit.Capacitors
+        for winding, tap, was in zip(self._windings, positions.taps, now.taps, strict=True):
             if tap != was:
-                lib.Transformers_Set_idx(number)
-                lib.Transformers_Set_Wdg(winding)
-                lib.Transformers_Set_Tap(tap)
+                self.model.set_tap(winding, tap)
         for name, state, had in zip(self._capacitors, positions[1], now[1], strict=True):
             if state != had:
                 capacitors.Name = name
@@ -189,11 +182,8 @@ class Solver:
         self._positions = positions
 
     def _read_positions(self) -> Positions:
-        lib, capacitors, taps, states = self.model.lib, self.model.circuit.Capacitors, [], []
-        for number, winding in self._windings:
-            lib.Transformers_Set_idx(number)
-            lib.Transformers_Set_Wdg(winding)
-            taps.append(round(lib.Transformers_Get_Tap(), 12))
+        capacitors, states = self.model.circuit.Capacitors, []
+        taps = [round(self.model.tap(winding), 12) for winding in self._windings]
         for name in self._capacitors:
             capacitors.Name = name
             states.append((self.model.element.IsOpen(1, 0), tuple(capacitors.States.tolist())))

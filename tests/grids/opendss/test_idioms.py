@@ -21,6 +21,11 @@ new reactor.earth phases=1 bus1=n.4 r=.5 x=0
 new line.n phases=4 bus1=n.1.2.3.4 bus2=far.1.2.3.4 r1=.1 x1=.02 r0=.1 x0=.02
 new load.far phases=1 bus1=far.2.4 kv=.24 kw=9
 {BASES}"""
+AUTO = f"""
+new autotrans.t xhx=5 buses=[end low] conns=[s w] kvs=[12.47 4.16] kvas=[900 900]
+new regcontrol.t transformer=t winding=2 vreg=122 band=1 ptratio=20
+new load.low bus1=low kv=4.16 kw=100
+{BASES}"""
 IDIOMS = {
     "open delta": OPEN_DELTA,
     "four wires": FOUR_WIRE,
@@ -32,6 +37,14 @@ IDIOMS = {
     "a generator that holds a voltage": "disable regcontrol.reg\ndisable capcontrol.c\n"
     "new generator.g bus1=end kv=12.47 kw=1 model=3 vpu=.98 maxkvar=900 minkvar=-900 pvfactor=.5",
     "two sources": "new vsource.two bus1=end basekv=12.47 pu=1.02 mvasc3=40 mvasc1=40",
+    "estimated": "load.shop.xfkva=500\nnew energymeter.m line.a 1 peakcurrent=(30 30 80)\n"
+    "solve\nestimate",
+    "an open capacitor": "capcontrol.c.on=9999 off=-9999\nopen capacitor.c 1",
+    "an open phase of a capacitor": "disable capcontrol.c\nopen capacitor.c 1 2\ndisable line.none",
+    "a regulated autotransformer": f"{AUTO}load.low.kw=600",
+    "a grounding reactor": "new transformer.n buses=(end n.1.2.3.4) conns=(d w) kvs=(12.47 4.16)\n"
+    "new reactor.n bus1=n.4 bus2=n.0 phases=1 x=.5\n"
+    f"new load.n phases=1 bus=n.1 kv=2.4 kva=(90) pf=.95 mode=4 cvrwatts=.8 cvrvars=3\n{BASES}",
     "a driver": "set totaltime=0 ' a timer\nsolve\n_SolveDirect\nbuscoords gone.csv\ninterpolate\n"
     "set markswitches=y\nfileedit @lastexportfile\n\x1a",
 }
@@ -42,8 +55,8 @@ def test_voltages_and_losses_are_opendss_s(street, solved, nominal, by_node, cas
     feeder = open_feeder(street(IDIOMS[case]), station_count=1)
     network, demand = feeder.network(), nominal(feeder)
     flow = network.flow(demand, network.setting(demand))
-    alone = street("solve" if case == "a driver" else IDIOMS[case] + "\nsolve", "alone.dss")
-    _, circuit, theirs = solved(alone)
+    lines = "" if case == "a driver" else IDIOMS[case].replace("estimate", "allocateloads")
+    _, circuit, theirs = solved(street(f"{lines}\nsolve", "alone.dss"))
     theirs = theirs[[not name.endswith(".4") for name in theirs.index]]
     assert by_node(feeder, flow, network).to_dict() == pytest.approx(theirs.to_dict(), abs=1e-6)
     assert 1e6 * network.readings(flow).loss_mw.sum() == pytest.approx(circuit.Losses[0], rel=2e-3)
@@ -84,6 +97,15 @@ def test_a_base_of_another_level_gives_way_to_the_rating(street, nominal, by_nod
     assert any("do not fit 4 buses" in note for note in notes)
 
 
+def test_an_autotransformer_s_tap_goes_back_for_the_next_flow(street, nominal):
+    feeder = open_feeder(street(AUTO), station_buses=["low"])
+    network, demand = feeder.network(), nominal(feeder)
+    first, busy, again = (network.flow(demand, network.setting(demand, mw)) for mw in (0, 0.8, 0))
+    assert busy.positions.taps[0] > first.positions.taps[0]
+    assert again.positions == first.positions
+    assert again.values == pytest.approx(first.values, abs=1e-7)
+
+
 def test_a_low_voltage_keeps_its_base_and_a_fault_is_named(street):
     heavy = open_feeder(street("load.h1.kw=170 vminpu=.5"))
     assert heavy.net.bus["vn_kv"].min() == pytest.approx(0.208)
@@ -119,6 +141,9 @@ def test_mixing_ends_where_opendss_does_and_goes_on_where_it_cannot(street, nomi
         ("capcontrol.c.type=time on=8 off=20", "clock stands still for 1 capacitor control"),
         ("regcontrol.reg.reversible=yes", "direction of 1 reversible regulator"),
         ("regcontrol.reg.cogen=yes", "direction of 1 reversible regulator"),
+        ("loadshape.res.npts=1 mult=1", "gives 2 loads a shape that never changes"),
+        ("disable line.none", "nothing is done to disable what does not exist"),
+        ("new storage.s bus1=end %idlingkvar=1", "no longer has the property %idlingkvar"),
         ("/* old\nload.h1.kw=1\n", "hides the rest of its file (street.dss, line 24)"),
     ],
 )

@@ -193,6 +193,32 @@ def test_files_variables_and_edits_mean_what_opendss_says(agree, folder, kind, t
     assert not [each for each in texts(folder / "a.dss") if "file" in each]
 
 
+@pytest.mark.parametrize(
+    "points",
+    [
+        "npts=2 points=[0,1.2, 100,.6]",
+        "points=(0 1.2 100 .6)",
+        "npts=9 points=(0 1.2 100 .6)",
+        "npts=2 points=(file=p.csv)",
+    ],
+)
+def test_a_curve_s_points_become_two_arrays(tmp_path, points):
+    (tmp_path / "p.csv").write_text("0\n1.2\n100\n.6\n200\n0")
+    text = read(tmp_path, f"new xycurve.t {points}").statements[-1].text
+    assert text.endswith("npts=2 xarray=[0 100] yarray=[1.2 .6]")
+
+
+def test_properties_that_opendss_has_renamed_keep_their_meaning(tmp_path, opendss):
+    lines = "new pvsystem.p bus1=a kvarLimit=3\nnew invcontrol.i VV_RefReactivePower=VARMAX_VARS"
+    script = read(tmp_path, lines)
+    text = opendss(*(each.text for each in script.statements)).Text
+    meant = {"pvsystem.p.kvarmax": "3", "pvsystem.p.kvarmaxabs": "3"}
+    for name, value in (meant | {"invcontrol.i.refreactivepower": "VARMAX"}).items():
+        text.Command = f"? {name}"
+        assert text.Result == value
+    assert "kvarlimit is read as kvarMax (a.dss, line 2)" in script.notes[0]
+
+
 WRITERS = [
     "show voltages",
     "sh v",
@@ -260,6 +286,8 @@ def test_what_would_write_is_skipped_with_a_note(street, tmp_path, monkeypatch, 
         ("redirect .", "is a folder"),
         ("redirect A.DSS", "circular: a.dss -> a.dss"),
         ("batchedit load.(a+)+b kw=1", "simple pattern"),
+        ("new xycurve.a points=[1 2 3]", "pairs of x and y"),
+        ("new sensor.a element=line.a kws=[1 2 3]", "only on a later line"),
         ("open line.none", "no line.none to open"),
         ("set cktmodel=positive", "does not take cktmodel=positive"),
         ("new circuit.again", "a second circuit"),

@@ -24,7 +24,7 @@ STEPS = {
     *("_initsnap", "_solvenocontrol", "_solvedirect", "_solvepflow", "_samplecontrols"),
     *("_docontrolactions", "_showcontrolqueue", "next", "finishtimestep"),
 }
-SOLVES = {"solve", "solveall", "calcvoltagebases", "allocateloads", "buildy"}
+SOLVES = {"solve", "solveall", "calcvoltagebases", "allocateloads", "estimate", "buildy"}
 
 NUMBER_OPTIONS = {  # passed on, with the most that each may be
     **dict.fromkeys(("maxiterations", "miniterations", "maxcontroliter"), 10_000),

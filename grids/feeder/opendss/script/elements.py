@@ -78,6 +78,8 @@ class Elements:
             return
         curves.setdefault(name.lower(), Curve())
         text = self._properties.text(kind, given, curves, name.lower())
+        if verb == "new" and kind == "sensor" and " kws=" in f" {text}":  # OpenDSS would crash
+            raise InputError("OpenDSS takes a sensor's kWs only on a later line, after a ~.")
         if text or verb == "new":
             self._draft.keep(f"{verb} {quoted(f'{kind}.{name}')} {text}".rstrip())
 
@@ -93,7 +95,10 @@ class Elements:
         if self._kind in commands.SKIPPED_CLASSES:
             return
         if self._name != "*" and self._name.lower() not in self._known[self._kind]:
-            raise InputError(f"there is no {self._kind}.{self._name} to {command}.")
+            if command in ("open", "close"):
+                raise InputError(f"there is no {self._kind}.{self._name} to {command}.")
+            self._draft.tell(f"As in OpenDSS, nothing is done to {command} what does not exist")
+            return
         # OpenDSS takes these by position, whatever they are called.
         places = [round(float(number(value, self._variables))) for _, value in given[1:3]]
         if not all(0 <= place <= MAX_CONDUCTORS for place in places):

@@ -4,10 +4,11 @@ No value that is passed on names a file: what a file holds is written out in its
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ....common.errors import InputError
+from .draft import Draft
 from .files import Files
 from .numbers import number, numbers
 from .tokens import Pair, pairs, quoted, shown, substituted
@@ -24,6 +25,10 @@ SIZES = {
 LIBRARIES = {"usermodel", "shaftmodel", "dynadll"}
 WRITES = {"debugtrace", "eventlog", "phasevoltagereport"}
 IDLE = {"memorymapping", "userdata", "shaftdata", "dynadata", "wdgcurrents", "dynamiceq", "dynout"}
+RENAMED = {  # by OpenDSS, since circuits such as SMART-DS's were published
+    "pvsystem": {"kvarlimit": "kvarMax"},
+    "invcontrol": {"vv_refreactivepower": "RefReactivePower"},
+}
 CURVES = {  # the columns of a class's file. A shape with a fixed interval has no hours
     "loadshape": ("hour", "mult"),
     "tshape": ("hour", "temp"),
@@ -62,7 +67,7 @@ class Curve:
 
 
 class Properties:
-    """`skip` is told of each property that is left out because it would write.
+    """`draft` is told of each property that is left out or renamed.
 
     With `only_files`, it passes over what can name no file, and so checks nothing there.
     """
@@ -71,10 +76,10 @@ class Properties:
         self,
         files: Files,
         variables: Mapping[str, str],
-        skip: Callable[[str], None],
+        draft: Draft,
         only_files: bool = False,
     ) -> None:
-        self._files, self._variables, self._skip = files, variables, skip
+        self._files, self._variables, self._draft = files, variables, draft
         self._only_files = only_files
 
     def text(self, kind: str, given: list[Pair], curves: dict[str, Curve], name: str) -> str:
@@ -82,6 +87,8 @@ class Properties:
         if self._only_files and kind not in CURVES and not any("=" in v for _, v in given):
             return ""
         known, written = vocabulary().classes[kind], []
+        if kind in RENAMED:
+            given = [(self._renamed(kind, key), value) for key, value in given]
         for key, value in known.properties.named(given):
             try:
                 if key == "like" and (other := curves.get(value.lower())):
@@ -91,15 +98,25 @@ class Properties:
                 raise InputError(f"{key}: {error}") from None
         return " ".join(f"{key}={value}" for key, value in written)
 
+    def _renamed(self, kind: str, key: str) -> str:
+        if new := RENAMED[kind].get(key.lower()):
+            self._draft.tell(f"The old property {key.lower()} is read as {new}")
+        return new or key
+
     def _written(self, kind: str, key: str, sort: str, value: str, curve: Curve) -> list[Pair]:
         if key in LIBRARIES and value.lower() != "none":
             raise InputError("it would load a library, which a script may not do.")
         if key in WRITES or (key == "action" and _saves(kind, value)):
             if value[0].lower() not in "nf":
-                self._skip(key)
+                self._draft.skip(key)
             return []
-        if key in IDLE or key in LIBRARIES or sort.startswith("Deprecated"):
+        if sort.startswith("Deprecated"):
+            self._draft.tell(f"OpenDSS no longer has the property {key}, so it is left out")
             return []
+        if key in IDLE or key in LIBRARIES:
+            return []
+        if key == "points":
+            return self._points(value, curve)
         if sort == "File" and kind in CURVES:
             return self._curve_file(kind, key, value, curve)
         if sort in ARRAYS and "=" in value:
@@ -141,6 +158,15 @@ class Properties:
             return quoted(" ".join(quoted(item, "\"'") for item in items) + " ", "[({")
         raise InputError("Gridlane does not take this property.")
 
+    def _points(self, value: str, curve: Curve) -> list[Pair]:
+        """An XY curve's pairs, as two arrays: OpenDSS crashes on the pairs."""
+        most = 2 * curve.points
+        items = self._array_file(value, most) if "=" in value else numbers(value, self._variables)
+        items = items[: most or None]
+        if not items or len(items) % 2:
+            raise InputError("it takes pairs of x and y.")
+        return _columns("xycurve", list(CURVES["xycurve"]), [items[::2], items[1::2]], curve)
+
     def _items(self, value: str) -> list[str]:
         found = pairs(value)
         if found and found[0][0].lower() == "file":
@@ -176,7 +202,7 @@ class Properties:
 def _columns(kind: str, keys: list[str], columns: list[list[str]], curve: Curve) -> list[Pair]:
     """A curve is as long as its file, if that is shorter than it says."""
     written = [(key, f"[{' '.join(column)}]") for key, column in zip(keys, columns, strict=True)]
-    if kind not in CURVES or keys == ["points"] or len(columns[0]) == curve.points:
+    if kind not in CURVES or len(columns[0]) == curve.points:
         return written
     curve.points = len(columns[0])
     if curve.points > MAX_POINTS:

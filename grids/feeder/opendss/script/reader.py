@@ -52,7 +52,7 @@ class _Reader:
         self._draft = draft = Draft(path)
         self.script, self.files = draft.script, Files(path.parent, draft.script.notes)
         self._variables: dict[str, str] = {}
-        self._properties = Properties(self.files, self._variables, draft.skip, only_files)
+        self._properties = Properties(self.files, self._variables, draft, only_files)
         self._elements = Elements(draft, self._properties, self._variables)
         self._open: list[Path] = []
         self._lines = self._solves = 0
@@ -169,6 +169,9 @@ class _Reader:
                     raise InputError("SetkVBase takes a bus and its kVLL or kVLN.")
                 key, kv = commands.KV_BASE.named(given)[1]
                 self._draft.keep(f"setkvbase bus={quoted(given[0][1])} {key}={number(kv, {})}")
+            case "estimate":  # it allocates the loads, and exports how well they fit
+                self._draft.keep("allocateloads")
+                self._draft.skip("the report of estimate")
             case _ if command in commands.PLAIN:
                 self._draft.keep(command)
             case "doscmd":
