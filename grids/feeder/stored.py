@@ -43,20 +43,24 @@ def feeder_files(path: Path) -> list[Path]:
     return script_files(path)
 
 
-def self_contained(path: Path) -> bytes | None:
-    """A script with all that it reads written into it. None for a file that is no script."""
+def self_contained(path: Path, notes: list[str]) -> bytes | None:
+    """A script with all that it reads written into it. None for a file that is no script.
+
+    `notes` gains those of its reading, which the copy cannot give again.
+    """
     if not is_script(path):
         return None
     from .opendss.script.reader import read_script
 
     script = read_script(path)
+    notes += script.notes
     return script.text(script.coordinates).encode()
 
 
 def script_copy(feeder: str) -> dict[str, str]:
     """By name, the text that a study stores of a script. Nothing for any other feeder."""
     with suppress(InputError):  # a sweep may vary the feeder, and never open this one
-        if whole := self_contained(Path(feeder)):
+        if whole := self_contained(Path(feeder), []):
             return {SCRIPT_FILE: f"{COPY_OF}{json.dumps(feeder)}\n{whole.decode()}"}
     return {}
 

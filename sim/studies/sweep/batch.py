@@ -46,6 +46,11 @@ class Batch:
             check_format(format)
             self._journal = Journal(Path(out), self._jobs, self._packer.paths, source, force)
 
+    @property
+    def notes(self) -> list[str]:
+        """What reading the runs' scripts gave, and no run can tell."""
+        return list(dict.fromkeys(self._packer.notes))
+
     def run(self, workers: int, scheduler: str | None, progress: Progress | None) -> list[Outcome]:
         """Each scenario's figures, or {"error": cause}. It is an InputError if all fail."""
         if workers < 1:

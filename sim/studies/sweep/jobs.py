@@ -52,11 +52,17 @@ class Job:
 
 
 class Packer:
-    """Makes jobs, and gathers their files, reading each once. `paths` are those that it read."""
+    """Makes jobs, and gathers their files, reading each once.
+
+    Attributes:
+        paths: Those that it read.
+        notes: Of reading scripts. A worker gets a clean copy, and so cannot tell of these.
+    """
 
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}
         self.paths: list[Path] = []
+        self.notes: list[str] = []
         self._places: dict[Path, str] = {}
         self._modules: dict[tuple[str, ...], dict[str, Module]] = {}
 
@@ -70,7 +76,7 @@ class Packer:
     def _pack(self, path: Path) -> str:
         if path not in self._places:
             files = files_at(path)
-            if whole := self_contained(path):  # its files may lie anywhere
+            if whole := self_contained(path, self.notes):  # its files may lie anywhere
                 contents = {Path(path.name): whole}
             else:
                 contents = {f.relative_to(path.parent): read_stored(f, MAX_BYTES) for f in files}

@@ -69,7 +69,7 @@ def sweep(
         "seeds": seeds,
         "varied": list(vary),
         "warnings": [f"{count} of {len(runs)} runs failed: {why}" for why, count in errors.items()],
-        "notes": sorted(set.intersection(*notes)),
+        "notes": [*batch.notes, *sorted(set.intersection(*notes))],
     }
     if "opf_failures" in runs and (count := int((runs["opf_failures"] > 0).sum())):
         summary["warnings"] += [f"The OPF failed at some steps of {count} runs."]
