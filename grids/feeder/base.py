@@ -108,8 +108,8 @@ class BaseFeeder(ABC):
     def files(self, times: pd.DatetimeIndex, first: int) -> dict[str, str]:
         """By name, the texts that a run at these times stores, to be drawn and to be run again."""
 
-    def in_order(self, demands: list[Demand]) -> list[Demand]:
-        """The same demands, as steps that follow one another."""
+    def in_order(self, demands: list[Demand], start_h: Floats) -> list[Demand]:
+        """The same demands, as steps that follow one another and start at these times of day."""
         return demands
 
     def _connect(self, options: Options, is_site: Bools | bool = True) -> None:

@@ -10,10 +10,11 @@ from .network import Demand
 class NextDemand(Demand):
     """A step of a day. Its controls start from where that day with no vehicle has them.
 
-    `before` is None for the day's first.
+    `before` is None for the day's first. `clock_h` is the time of day that its controls see.
     """
 
     before: Demand | None
+    clock_h: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,12 @@ class CarriedDemand(Demand):
 
     plain: NextDemand
     memory: Any
+
+
+def clock_h(demand: Demand) -> float:
+    """The time of day that a step's controls see. Midnight, if it is no step of a day."""
+    step = demand.plain if isinstance(demand, CarriedDemand) else demand
+    return step.clock_h if isinstance(step, NextDemand) else 0.0
 
 
 def carried(demand: Demand, last: Demand | None, memory: Any) -> Demand:

@@ -108,7 +108,7 @@ class Profiles:
         return shaped
 
     def demands(self, hours: Ints, elapsed_h: Floats, own: Floats, given: Floats) -> list[Demand]:
-        """A demand for each step. Like steps in a row share one.
+        """A demand for each step. Like steps in a row share one, unless a control has a clock.
 
         Args:
             hours: The hour of the day.
@@ -127,7 +127,8 @@ class Profiles:
         load, sgen, gen, storage = np.split(powers.view(complex), self._ends, axis=1)
         load_mw = load.real.sum(axis=1, where=self._is_live[self._is_load])
         distinct = list(map(Demand, load, sgen, storage, gen.real.copy(), load_mw.tolist()))
-        return self._feeder.in_order([distinct[k] for k in np.cumsum(is_new) - 1])
+        steps = [distinct[k] for k in np.cumsum(is_new) - 1]
+        return self._feeder.in_order(steps, np.asarray(hours + elapsed_h % 1))
 
     def from_factors(self, factors: Mapping[str, float], hour_of_day: float = 0.0) -> Demand:
         """One step, with these values for shapes. A net's own profiles give their peak day."""

@@ -31,6 +31,7 @@ class Circuit:
         voltage: By node, at the script's own loads.
         reference: By node of a phase, where a load on it returns its current: its bus's neutral
             conductor, or else the ground, or with no grounding the bus's next phase.
+        is_timed: Whether a capacitor's control reads the clock.
         source_a: By conductor of the sources, the current that they would give to a short circuit.
     """
 
@@ -51,6 +52,8 @@ class Circuit:
 
         self.regulated = sorted(set(model.regulated()))
         self.switched = sorted({each.Capacitor for each in circuit.CapControls})
+        kinds = {model.text("type").lower() for _ in model.each("capcontrol")}
+        self.is_timed = not kinds.isdisjoint({"time", "follow"})
 
         self.sources: list[Branch] = []
         given_a = []
@@ -200,11 +203,10 @@ class Circuit:
                 f"{counted(model.guards, 'fuse, relay or recloser', 'fuses, relays and reclosers')}"
                 " stay as the script leaves them: an overload is reported, and trips nothing."
             )
-        kinds = [model.text("type").lower() for _ in model.each("capcontrol")]
-        if timed := sum(kind in ("time", "follow") for kind in kinds):
+        if self.is_timed:
             notes.append(
-                f"The clock stands still for {counted(timed, 'capacitor control')} of the type "
-                "Time or Follow, so such a capacitor keeps one position all day."
+                "Capacitor controls of the type Time or Follow see the time of day at the end of "
+                "each step, as in OpenDSS. Only the first day of a control's signal counts."
             )
         if turning := sum(
             any(model.text(key).lower().startswith("y") for key in ("reversible", "cogen"))

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Bools
+from ...common.arrays import Bools, Floats
 from ...common.errors import InputError, counted, did_you_mean
+from ...common.steps import STEP_H
 from ..base import BaseFeeder, Options
 from ..elements import LOW_VOLTAGE_KV, MEDIUM_VOLTAGE_KV
 from ..memory import NextDemand
@@ -110,14 +111,18 @@ class ScriptFeeder(BaseFeeder):
         }
         return {SCRIPT_FILE: text, DRAWING_FILE: json.dumps(drawing)}
 
-    def in_order(self, demands: list[Demand]) -> list[Demand]:
+    def in_order(self, demands: list[Demand], start_h: Floats) -> list[Demand]:
         if not (self._circuit.regulated or self._circuit.switched):
             return demands
+        # OpenDSS solves each step at its end.
+        clock_h = start_h + STEP_H if self._circuit.is_timed else np.zeros(len(demands))
         linked: list[Demand] = []
         for k, demand in enumerate(demands):
-            before = linked[-1] if linked else None
-            is_same = k > 0 and demand is demands[k - 1]
-            linked.append(linked[-1] if is_same else NextDemand(**vars(demand), before=before))
+            if k > 0 and demand is demands[k - 1] and clock_h[k] == clock_h[k - 1]:
+                linked.append(linked[-1])
+            else:
+                before = linked[-1] if linked else None
+                linked.append(NextDemand(**vars(demand), before=before, clock_h=float(clock_h[k])))
         return linked
 
     def _tell_of_references(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints, jit
 from ..balanced import lu
-from ..memory import CarriedDemand, NextDemand
+from ..memory import CarriedDemand, NextDemand, clock_h
 from ..network import Complexes, Controls, Demand, Flow
 from . import slopes
 from .circuit import Circuit
@@ -156,7 +156,7 @@ class PowerFlows:
         kw, kvar, effect_mva = _drawn(load_mva, setting, self.controls.is_dead, self._on)
         made_kva = demand.sgen_mva * self._kva_per_made_mva
         stored_kw = demand.storage_mva.real * self._kw_per_stored_mw
-        return Powers(kw, kvar, made_kva, stored_kw), effect_mva
+        return Powers(kw, kvar, made_kva, stored_kw, clock_h(demand)), effect_mva
 
 
 @jit

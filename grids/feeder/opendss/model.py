@@ -23,7 +23,7 @@ ITERATIONS, CONTROL_ITERATIONS = 300, 100  # at least
 STEADY = (
     *(f"batchedit {kind}..* enabled=no" for kind in ("fuse", "relay", "recloser")),
     "batchedit storagecontroller..* enabled=no",
-    "batchedit capcontrol..* deadtime=0",
+    "batchedit capcontrol..* deadtime=-1e6",  # not even where the clock has gone back
     "set eventlogdefault=no",
 )
 

@@ -42,6 +42,7 @@ class Powers(NamedTuple):
     load_kvar: Floats
     made_kva: Complexes
     store_kw: Floats
+    clock_h: float
 
 
 class Solver:
@@ -160,6 +161,7 @@ class Solver:
         self._load_kvar.set(powers.load_kvar, always=self._load_kw.set(powers.load_kw))
         has_changed = self._makers.set(powers.made_kva, powers.store_kw)
         self._powers = powers
+        self.model.lib.Solution_Set_dblHour(powers.clock_h)
         if positions != self._positions:
             self._move(positions)
             has_changed = True

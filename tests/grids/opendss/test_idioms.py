@@ -138,7 +138,7 @@ def test_mixing_ends_where_opendss_does_and_goes_on_where_it_cannot(street, nomi
 @pytest.mark.parametrize(
     ("more", "told"),
     [
-        ("capcontrol.c.type=time on=8 off=20", "clock stands still for 1 capacitor control"),
+        ("capcontrol.c.type=time on=8 off=20", "Time or Follow see the time of day"),
         ("regcontrol.reg.reversible=yes", "direction of 1 reversible regulator"),
         ("regcontrol.reg.cogen=yes", "direction of 1 reversible regulator"),
         ("loadshape.res.npts=1 mult=1", "gives 2 loads a shape that never changes"),

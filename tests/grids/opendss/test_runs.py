@@ -97,6 +97,33 @@ def test_a_regulator_stays_where_the_charging_has_left_it(street, opendss):
     assert flows.vm_pu == pytest.approx(np.array([each.vm_pu for each in cleared]), abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("control", "closed"),
+    [
+        ("type=time on=21.5 off=6", [*range(23), *range(85, 96)]),
+        ("type=follow controlsignal=signal", [*range(40, 50)]),
+    ],
+)
+def test_a_timed_capacitor_switches_as_in_opendss(street, opendss, control, closed):
+    signal = " ".join(str(int(k in closed)) for k in range(96))
+    path = street(
+        f"new loadshape.signal npts=96 minterval=15 mult=({signal})\ncapcontrol.c.{control}\n"
+        "new loadshape.flat npts=1 interval=24 mult=(.5)\nbatchedit load..* yearly=flat"
+    )
+    context = opendss(f'redirect "{path}"', "set mode=yearly number=1 stepsize=15m tolerance=1e-9")
+    circuit, states, highest = context.ActiveCircuit, [], []
+    for _ in range(96):
+        context.Text.Command = "solve"
+        circuit.Capacitors.Name = "c"
+        states.append(circuit.Capacitors.States[0])
+        highest.append(max(circuit.AllBusVmagPu))
+    assert np.flatnonzero(states).tolist() == closed
+    results = run(scenario(path, "fleet.adoption=0", "grid.enforce_limits=false", "days=2"))
+    assert results.controls.query("element == 'Capacitor.c'")["position"].tolist() == 2 * states
+    ours = results.bus_phases.groupby("step")["vm_pu"].max().tolist()
+    assert ours == pytest.approx(2 * highest, abs=1e-6)
+
+
 @pytest.mark.parametrize(("bids_kw", "status"), [([3, 3], "free"), ([30, 40], "congested")])
 def test_dlmps_by_phase_are_finite_differences_of_the_cost(street, bids_kw, status):
     places = ["h1.1", "h1.2", "x2.2", "end.1", "end.2", "mid.3"]
@@ -209,6 +236,7 @@ def test_results_and_jobs_carry_the_script_and_run_again_elsewhere(scattered, tm
 def test_a_sweep_s_folder_holds_the_script(scattered, tmp_path):
     plan = scenario(scattered, "grid.enforce_limits=false")
     first = sweep(plan, out=tmp_path / "first", workers=1)
+    assert sum("show (Master.DSS, line 26)" in note for note in first.summary["notes"]) == 1
     shutil.rmtree(tmp_path / "own")
     shutil.move(tmp_path / "first", tmp_path / "moved")
     again = run(tmp_path / "moved" / "scenario.toml")
