@@ -11,10 +11,14 @@ from ..scenario.file import input_paths, read_scenario, with_keys
 from ..scenario.settings import Scenario
 
 
-def scenario_of_run(run: Results, folder: Path | None, notes: list[str]) -> Scenario:
-    """With the feeder stored in its `folder`, and a note, if the original is gone or newer."""
+def check_is_run(run: Results) -> None:
     if run.summary["command"] != "run" or "sessions" not in run.tables:
         raise InputError(f"these are results of `gridlane {run.summary['command']}`, not of a run.")
+
+
+def scenario_of_run(run: Results, folder: Path | None, notes: list[str]) -> Scenario:
+    """With the feeder stored in its `folder`, and a note, if the original is gone or newer."""
+    check_is_run(run)
     if folder is None:
         return Scenario(**tomllib.loads(run.files[SCENARIO_FILE]))
     scenario, stored = read_scenario(folder / SCENARIO_FILE), folder / stored_feeder(run.files)
