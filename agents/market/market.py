@@ -5,21 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...grids.common.arrays import Bools, Floats, Ints
+from ...grids.common.arrays import Floats, Ints
 from ...grids.feeder.engine import Engine, OpfResult, Status
 from ...grids.feeder.network import Demand
 from ..charging.equilibrium.bids import Blocks, Vehicles, stop_at_targets
-from ..charging.equilibrium.rows import SLACK_KW
 from ..charging.equilibrium.solver import Equilibrium, Proof
-from .cuts import cut_all, cut_to_rows
+from .forcing import Forcing
 from .ports import PortMap
 from .rules import GAP, Rules
 from .supply import Supply
 
 ROUNDS = 15
-# Rounds in which vehicles are fitted into the room that is left; and those with cuts as well.
-FORCING, FORECAST_FORCING = (2, 13), (1, 4)
-ROW_CUTS = 3  # after so many cuts by the slopes, a feeder with taps has all its charging cut
 # In terms that sweeps add up: the effort on limits that do not hold, before they are forced.
 STEP_WORK, DAY_WORK, CLEAR_WORK = 6e6, 2e9, 2e10
 LOOK_WORK = 300  # of a power flow and its slopes, for each limit
@@ -68,6 +64,13 @@ class Market(Equilibrium):
         cap = CAP * self._penalty_per_mwh
         super().__init__(len(ports), len(demands), rules.terms, typical, each_kw, cap, rules.gap)
         self.supply = Supply(engine, self._demands, ports, self, rules)
+        self._forcing = Forcing(
+            self,
+            self.supply,
+            has_units=len(ports.units.port) > 0,
+            may_jump=engine.network.may_jump,
+            is_live=rules.is_live,
+        )
         self._cut_kw = np.zeros((len(ports.points), len(demands)))
         self._fixed_ports = np.zeros(0, np.int64)
         self._is_new, self._rounds = True, 0
@@ -114,9 +117,9 @@ class Market(Equilibrium):
         """Clear the whole horizon, and return the proven gap as a share of the vehicles' bill."""
         self._rounds, self._began = 0, self.sweeps
         proof = self.solve(2 * ROUNDS)
-        if proof is None or not self._holds(np.arange(self.now, len(self._demands))):
-            steps = np.arange(self.now, len(self._demands))
-            self._force(steps, len(self._demands))
+        steps = np.arange(self.now, len(self._demands))
+        if proof is None or not self._forcing.holds(steps):
+            self._forcing.force(steps, len(self._demands), self._lmp)
             self.supply.quote(self._lmp)
             proof = self.prove()
         self.supply.calm_down()
@@ -138,11 +141,11 @@ class Market(Equilibrium):
         later = 1 + np.argsort(-moved_kw[1:])[:most]
         later = later[moved_kw[later] > STALE * np.abs(load_kw).sum(axis=0).max()]
         supply.look(now + np.append(later, 0))
-        if self._is_past(steps := np.array([now])).any():
+        if self._forcing.is_past(steps := np.array([now])).any():
             supply.quote(self._lmp)
             self.settle(np.inf, sweeps, 1)
             supply.look(steps)
-        self._force(steps, now + 1)
+        self._forcing.force(steps, now + 1, self._lmp)
         return self._one_way_kw(self.vehicles.origin[:count] + now)
 
     def point_kw(self) -> Floats:
@@ -169,9 +172,8 @@ class Market(Equilibrium):
             point_mw = setting[controls.points] if opf is None else opf.point_mw
             cut_mw = np.abs(point_mw - setting[controls.points])[self.port_map.points].sum()
             is_held = self.supply.is_sound[step] and not self.supply.is_broken[step]
-            if (
-                opf is None and self._rules.is_live
-            ):  # a forecast's prices stand if it is a little off
+            if opf is None and self._rules.is_live:
+                # A forecast's prices stand if it is a little off.
                 is_held = self.supply.is_sound[step]
                 is_held &= np.abs(self.rows.dual[:, step]).max(initial=0.0) < self.rows.cap
             if is_held and cut_mw <= self.margin * np.abs(point_mw).sum():
@@ -192,7 +194,7 @@ class Market(Equilibrium):
         self._take_mean()
         supply.quote(self._lmp)
         self._rounds += 1
-        holds = not self._is_past(np.arange(now, len(self._demands))).any()
+        holds = not self._forcing.is_past(np.arange(now, len(self._demands))).any()
         if self.holds and not holds and self._rounds > 1:  # the margin is within the model's error
             self.margin = max(self.margin, min(3 * self.margin, 3 * self.gap))
         return holds
@@ -209,46 +211,6 @@ class Market(Equilibrium):
             power_kw[:, slots] -= np.outer([1.0, kept], both_kw)
             self.set_bids(self.vehicles, self.blocks)
         return np.asarray(power_kw[0, slots] - power_kw[1, slots])
-
-    def _force(self, steps: Ints, end: int) -> None:
-        """Make the limits hold in steps that have just been looked at, whatever that costs."""
-        supply, jumps = self.supply, np.zeros(len(self._demands), np.int64)
-        fits, attempts = FORECAST_FORCING if self._is_forecast(steps) else FORCING
-        # Generators, fixed load and vehicles that may discharge heed only prices.
-        has_sellers = len(self.port_map.units.port) > 0 or self.vehicles.stays[:, 3].any()
-        is_stuck = False
-        for attempt in range(attempts):
-            has_jumped = self._has_jumped(steps, despite_rows=attempt >= fits + ROW_CUTS)
-            is_past = self._is_past(steps) & ~has_jumped
-            if not (is_past | has_jumped).any():
-                break
-            before_kw = self.ports.load_kw[:, steps]
-            supply.quote(self._lmp)
-            by_price = (
-                attempt > fits and is_past.any() and (is_stuck or (has_sellers and attempt % 2))
-            )
-            if by_price:
-                self.settle(np.inf, 3 * attempt, end - self.now)
-            if by_price or (attempt < fits and is_past.any()):
-                self.fit(end, may_rise=attempt < fits and len(steps) > 1)
-            else:
-                jumps[steps] += has_jumped
-                for step in steps[is_past].tolist():
-                    cut_to_rows(self.vehicles, self.rows, step, 0.1 * 3.0 ** (attempt - fits))
-                for step in steps[has_jumped].tolist():
-                    cut_all(
-                        self.vehicles, self.terms, step, jumps[step] - 1, is_now=len(steps) == 1
-                    )
-                self.set_bids(self.vehicles, self.blocks)
-            is_moved = (np.abs(self.ports.load_kw[:, steps] - before_kw) > 1e-9).any(axis=0)
-            if is_moved.any():
-                supply.look(steps[is_moved])
-            is_stuck = not is_moved.any() and len(self.blocks.port) > 0
-            self.margin = min(3 * max(self.margin, 1e-4), 0.03 if by_price else 3 * GAP)
-
-    def _is_forecast(self, steps: Ints) -> bool:
-        """Whether these steps will be cleared again when they come."""
-        return self._rules.is_live and len(steps) > 1
 
     def _work(self) -> float:
         """The terms that a sweep adds up."""
@@ -284,28 +246,6 @@ class Market(Equilibrium):
                 np.clip(stiffness, 20 * (size - 1) * least, (30 + 20 * size) * least, out=stiffness)
             else:
                 np.minimum(stiffness, (30 + 10 * size) * least, out=stiffness)
-
-    def _is_past(self, steps: Ints, *, at_any_price: bool = False) -> Bools:
-        """By step that has just been looked at: whether a row is past its bounds."""
-        rows, at = self.rows, np.s_[self.rows.soft :, steps]
-        level_kw = rows.level_kw[at]
-        past_kw = np.maximum(level_kw - rows.high_kw[at], rows.low_kw[at] - level_kw)
-        is_given_up = (np.abs(rows.dual[at]) >= rows.cap) & (not at_any_price)
-        return np.asarray(((past_kw > 2 * SLACK_KW) & ~is_given_up).any(axis=0))
-
-    def _has_jumped(self, steps: Ints, *, despite_rows: bool = False) -> Bools:
-        """By step: whether a limit is broken though all rows hold, as when a tap has moved.
-
-        With `despite_rows`, taps are taken to be the cause of any broken limit.
-        """
-        if not self._engine.network.may_jump or self._is_forecast(steps):
-            return np.zeros(len(steps), bool)
-        return self.supply.is_broken[steps] & (
-            despite_rows | ~self._is_past(steps, at_any_price=True)
-        )
-
-    def _holds(self, steps: Ints) -> bool:
-        return not (self._is_past(steps) | self._has_jumped(steps)).any()
 
     def _allowed(self, proof: Proof) -> float:
         gap = self.gap if self._rounds < ROUNDS else max(self.gap, GAP)
