@@ -43,12 +43,12 @@ def clear(
     from .. import sim
     from ..sim.results.guard import check_output, paths_of
     from ..sim.scenario.file import override
-    from ..sim.studies.rerun import scenario_of_run
+    from ..sim.studies.clear.clear import hindsight_scenario
 
     check_output(out, force, inputs=[sessions, feeder, prices, scenario])
     chosen, notes = None, list[str]()
     if sessions.is_dir() and not scenario:
-        own = scenario_of_run(sim.load_results(sessions), sessions, notes)
+        own = hindsight_scenario(sim.load_results(sessions), sessions, notes)
         chosen = override(own, *overrides or ())
     elif scenario or overrides:
         chosen = sim.read_scenario(scenario, overrides or ())

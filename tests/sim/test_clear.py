@@ -248,10 +248,68 @@ def test_the_command_takes_buses_by_name_or_number_and_a_run(gridlane, tmp_path)
     assert "no bus 'CS44'" in gridlane("clear log.csv --feeder rbts4 --out b", code=2)
     assert "--feeder" in gridlane("clear log.csv --out b", code=2)
     assert "not of a run" in gridlane("clear a --out b", code=2)
+    assert "not of a run" in gridlane("clear a --scenario a/scenario.toml --out b", code=2)
     gridlane(
         "run --set fleet.routine=20 --set fleet.long_distance=0 --set day_ahead.scenarios=1 --out r"
     )
     assert "in hindsight" in gridlane("clear r --out b")
+
+
+def street(folder, solar_mw=0.0):
+    """A house at the end of a cable, and a bus that is out of service."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 0.4, name=["supply", "house", "shed"], in_service=[True, True, False])
+    pp.create_ext_grid(net, 0)
+    pp.create_lines(net, [0, 1], [1, 2], 0.4, "NAYY 4x50 SE")
+    pp.create_load(net, 1, 0.004)
+    pp.create_sgen(net, 1, solar_mw)
+    pp.to_json(net, str(folder / "street.json"))
+    log = {"arrival": [MIDNIGHT], "departure": MIDNIGHT + pd.Timedelta("3h"), "energy_kwh": 12}
+    return pd.DataFrame(log | {"bus": "house"}), folder / "street.json"
+
+
+def test_its_folder_holds_what_repeats_it(gridlane, tmp_path):
+    log, feeder = street(tmp_path)
+    log.to_csv("log.csv", index=False)
+    times = pd.date_range(MIDNIGHT, periods=3, freq="h")
+    pd.DataFrame({"time": times, "price": [70, 20, 45]}).to_csv("prices.csv", index=False)
+    gridlane(
+        "clear log.csv --feeder street.json --prices prices.csv --max-kw 22 --efficiency 0.8 "
+        "--wear 0.01 --price-slope 900 --set grid.min_voltage_pu=0.98 --out a"
+    )
+    feeder.unlink()
+    first = load_results("a")
+    assert first.summary["hours_congested"] > 0
+    gridlane(
+        "clear --scenario a/scenario.toml --feeder a/feeder.json --prices a/system.parquet "
+        f"--max-kw {first.summary['max_kw']} --out b",
+        first.summary["source"],
+    )
+    again = load_results("b")
+    assert again.summary["wear_cost"] == pytest.approx(0.01 * 12 / 0.8)
+    assert again.buses["dlmp"].tolist() == pytest.approx(first.buses["dlmp"].tolist(), nan_ok=True)
+
+
+def test_a_run_is_cleared_at_a_slope_only_if_one_is_asked_for(gridlane, pencil, tmp_path):
+    run(pencil.scenario(day_ahead={"price_slope": 7}), out=tmp_path / "run")
+    gridlane("clear run --out a")
+    gridlane("clear run --set day_ahead.price_slope=3 --out b")
+    gridlane("clear run --scenario b/scenario.toml --out c")
+    assert [load_results(out).summary["price_slope"] for out in "abc"] == [0, 3, 3]
+    assert clear(tmp_path / "run").summary["price_slope"] == 0
+
+
+@pytest.mark.parametrize(("solar_mw", "spills"), [(0.01, False), (0.07, True)])
+def test_where_generation_is_spilled_it_claims_no_optimum(tmp_path, solar_mw, spills):
+    results = clear(*street(tmp_path, solar_mw))
+    assert (results.system["spilled_mw"].max() > 1e-3) == spills
+    assert ("may not be the least" in " ".join(results.summary["warnings"])) == spills
+
+
+def test_a_bus_that_is_out_of_service_is_named_as_the_log_names_it(tmp_path):
+    log, feeder = street(tmp_path)
+    with pytest.raises(InputError, match="the sessions' bus 'shed' is out of service"):
+        clear(log.assign(bus="shed"), feeder)
 
 
 @pytest.mark.parametrize(

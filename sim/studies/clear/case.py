@@ -56,6 +56,9 @@ def case_of_log(log: SessionLog, scenario: Scenario, prices: pd.Series | None) -
     bus_of = _find_buses(
         labels.unique().tolist(), bare.bus_index.tolist(), bare.bus_names, log.notes
     )
+    is_dead = pd.Series(bare.circuit.bus_node < 0, bare.bus_index)
+    if dead := [label for label, bus in bus_of.items() if is_dead[bus]]:
+        raise InputError(f"the sessions' bus {dead[0]!r} is out of service.")
     point, buses = pd.factorize(labels.map(bus_of))
     scenario = _with(scenario, "stations", buses=buses.tolist(), nodes=None)
 

@@ -14,20 +14,22 @@ from ....agents.market.market import Market
 from ....agents.market.rules import GAP
 from ....grids.common.arrays import Floats
 from ....grids.common.errors import InputError, check_number
+from ....grids.common.figures import shown
 from ....grids.common.steps import STEP_H
 from ....grids.feeder.engine import OpfResult
 from ...inputs.prices import read_prices
 from ...inputs.respelling import read_plainly
 from ...inputs.tariffs import is_tariff, read_tariff
-from ...results.contents import SUMMARY
+from ...results.contents import SCENARIO_FILE, SUMMARY
 from ...results.feeder_tables import branch_table, bus_table, feeder_columns
+from ...results.guard import paths_of
 from ...results.phase_tables import with_phases
 from ...results.results import Results, load_results
-from ...scenario.file import as_scenario, override, toml_value
+from ...scenario.file import as_scenario, override, scenario_toml, toml_value
 from ...scenario.settings import Scenario
 from ...scenario.sources import input_files
 from ...stages.market import rules_of
-from ..rerun import scenario_of_run
+from ..rerun import check_is_run, scenario_of_run
 from ..session_log import SessionLog, SessionsLike
 from .case import Case, case_of_log, case_of_run
 
@@ -53,7 +55,7 @@ def clear(
         feeder: A file or a name, as for `grid.feeder`. A run brings its own.
         prices: The LMP per MWh: a file, a tariff's name or a series. A run brings its own.
         price_slope: Added to the price, per MWh, for each MW of import above the mean. By
-            default the scenario's for a log, and 0 for a run, whose cost it is to bound.
+            default that of `scenario`. Without one it is 0, also for a run that had a slope.
         scenario: Gives the keys under `[grid]`, such as limits and load shapes, and the defaults
             of the other arguments. A run brings its own.
         efficiency: Of charging, and of discharging.
@@ -63,6 +65,7 @@ def clear(
     Returns:
         The tables `schedule`, `sessions`, `system`, `buses` and `branches`. Step 0 is the midnight
         before the first arrival. The summary holds `supply_cost`, `unserved_kwh` and `gap`.
+        The files are the scenario as it was cleared, and the feeder.
 
     Raises:
         InputError: If a file or a number cannot be used.
@@ -76,14 +79,16 @@ def clear(
     run = sessions if isinstance(sessions, Results) else None
     if run is None and feeder is None and scenario is None:
         raise InputError("a log needs the `feeder` that its buses belong to.")
+    if run:
+        check_is_run(run)
     notes: list[str] = []
-    own = scenario_of_run(run, folder, notes) if run and scenario is None else None
+    own = hindsight_scenario(run, folder, notes) if run and scenario is None else None
     chosen = own or as_scenario(scenario)
     changes = {
         "grid.feeder": None if feeder is None else str(feeder),
         "charging.efficiency": efficiency,
         "charging.wear_per_kwh": wear_per_kwh,
-        "day_ahead.price_slope": (price_slope or 0.0) if run else price_slope,
+        "day_ahead.price_slope": price_slope,
     }
     chosen = override(
         chosen, *(f"{k}={toml_value(v)}" for k, v in changes.items() if v is not None)
@@ -101,8 +106,15 @@ def clear(
         summary["notes"] += notes
     if run:
         summary["run"] = _run_figures(run, case.lmp, summary)
+    summary |= {"source": next(iter(paths_of(inputs[:1])), None), "max_kw": max_kw}
+    files = {SCENARIO_FILE: scenario_toml(chosen), **case.grid.feeder_files()}
     inputs += input_files(chosen, scenario)
-    return Results("clear", summary, tables, seed=chosen.seed, inputs=inputs)
+    return Results("clear", summary, tables, seed=chosen.seed, files=files, inputs=inputs)
+
+
+def hindsight_scenario(run: Results, folder: Path | None, notes: list[str]) -> Scenario:
+    """The run's own, less its slope: the cost that is to be bounded is that at the LMP."""
+    return override(scenario_of_run(run, folder, notes), "day_ahead.price_slope=0")
 
 
 def _cleared(case: Case, scenario: Scenario) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -225,4 +237,10 @@ def _warnings(system: pd.DataFrame, gap: float) -> list[str]:
         if is_so.any():
             first = system["step"][is_so].iloc[0]
             warnings.append(f"{what} for {is_so.sum() * STEP_H:g} h, first at step {first}.")
+    if (spilled_mwh := system["spilled_mw"].sum() * STEP_H) > 1e-6:
+        warnings.append(
+            f"The market does not move charging to the {shown(spilled_mwh)} MWh of generation that "
+            "are spilled. So the cost may not be the least, whatever the gap, and vehicles may "
+            "gain by leaving their schedules."
+        )
     return warnings
