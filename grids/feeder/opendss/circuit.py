@@ -203,6 +203,8 @@ class Circuit:
                 f"{counted(model.guards, 'fuse, relay or recloser', 'fuses, relays and reclosers')}"
                 " stay as the script leaves them: an overload is reported, and trips nothing."
             )
+        if model.idle_controls:
+            notes.append(f"Left out, with no inverter to act on: {', '.join(model.idle_controls)}.")
         if self.is_timed:
             notes.append(
                 "Capacitor controls of the type Time or Follow see the time of day at the end of "

@@ -37,7 +37,11 @@ class Winding(NamedTuple):
 
 
 class Model:
-    """It is left ready for one power flow after another, with the script's own controls."""
+    """It is left ready for one power flow after another, with the script's own controls.
+
+    Attributes:
+        idle_controls: The inverter controls that have no inverter, and so are disabled.
+    """
 
     def __init__(self, statements: Iterable[Statement]) -> None:
         self.context = context = new_context()
@@ -50,12 +54,15 @@ class Model:
         self._volts: tuple[Any, int, Complexes] = None, 0, np.zeros(0, complex)
         for text, where in statements:
             try:
-                self.run(*((NUMBER_NODES, text) if text in SOLVES else (text,)))
+                if text in SOLVES:
+                    self._solve_as_told(text)
+                else:
+                    self.run(text)
             except self.failure as error:
                 if error.args[0] != HUNTING:
                     cause = " ".join(str(error.args[1]).split())[:300]
                     raise InputError(f"{where}: OpenDSS refuses this line: {cause}") from None
-        self.run(NUMBER_NODES)
+        self.idle_controls = self._number_nodes()
         solution = self.solution
         self.guards = sum(len(list(self.each(kind))) for kind in ("fuse", "relay", "recloser"))
         # An edit of a capacitor's control closes the capacitor.
@@ -162,6 +169,33 @@ class Model:
         injection.fill(0)
         self.matrix.GetPCInjCurr()
         self.lib.YMatrix_Set_LoadsNeedUpdating(False)
+
+    def _solve_as_told(self, command: str) -> None:
+        idle = self._number_nodes()
+        try:
+            self.run(command)
+        finally:
+            self.run(*(f"edit {name} enabled=yes" for name in idle))
+
+    def _number_nodes(self) -> list[str]:
+        """Returns the inverter controls that it has to disable.
+
+        One that came before its inverter has a floating bus until it is edited. The matrix is then
+        singular, and OpenDSS's answer is whatever its memory held.
+        """
+        for name in self._floating_controls():
+            self.run(f"edit {name} enabled=yes")
+        idle = self._floating_controls()
+        self.run(*(f"edit {name} enabled=no" for name in idle), NUMBER_NODES)
+        return idle
+
+    def _floating_controls(self) -> list[str]:
+        return [
+            quoted(self.element.Name)
+            for kind in ("invcontrol", "expcontrol")
+            for _ in self.each(kind)
+            if self.element.BusNames[0] == self.element.Name.partition(".")[2] + "_1"
+        ]
 
     def _view(self, pointer: Any, nodes: int) -> Complexes:
         return np.frombuffer(self._ffi.buffer(pointer, 16 * (nodes + 1)), complex)

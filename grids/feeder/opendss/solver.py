@@ -11,7 +11,7 @@ from .circuit import Circuit
 from .devices import Connection, Device
 from .makers import Makers
 from .mixing import Mixing
-from .model import NUMBER_NODES, Batch, Model
+from .model import Batch, Model
 from .script.tokens import quoted
 
 TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-6  # rounding keeps some circuits from the first
@@ -87,12 +87,6 @@ class Solver:
             Batch(model, "load", plain, name).set(np.full(len(plain), TRACE_KW))
         model.solution.BuildYMatrix(2, True)  # the whole matrix, with new arrays
         model.solve(ROUGH_TOLERANCE, hold=True)
-        if list(model.circuit.YNodeOrder) != circuit.node_names:
-            # An inverter control has a bus of its own, until it first acts.
-            model.solve(SEARCH_TOLERANCE)
-            model.run(NUMBER_NODES)
-            model.solve(SEARCH_TOLERANCE)
-            self._positions = self._read_positions()
         model.matrix.SolverOptions = REUSE_PATTERN
         if list(model.circuit.YNodeOrder) != circuit.node_names:
             raise RuntimeError("OpenDSS has numbered the nodes anew.")

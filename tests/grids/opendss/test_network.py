@@ -204,11 +204,23 @@ def test_an_element_with_no_bus_is_dead_and_crashes_nothing(street):
     assert "No closed path leads to 2 buses." in open_feeder(street("new line.z\nsolve")).notes
 
 
-def test_an_inverter_control_may_come_before_its_inverter(street, nominal):
-    feeder = open_feeder(street("new invcontrol.i\nnew pvsystem.p bus1=end pmpp=300"))
-    network, demand = feeder.network(), nominal(feeder)
-    flow = network.flow(demand, network.setting(demand))
-    assert network.import_mw(flow) == pytest.approx(1.05, abs=0.05)
+@pytest.mark.parametrize("control", ["invcontrol.i mode=voltvar vvc_curve1=c", "expcontrol.i"])
+def test_an_inverter_control_may_come_before_its_inverter(street, nominal, control):
+    def solved(*lines):
+        curve = "new xycurve.c npts=4 xarray=[.5 .95 1.05 1.5] yarray=[1 1 -1 -1]"
+        feeder = open_feeder(street("\n".join([curve, *lines])))
+        network, demand = feeder.network(), nominal(feeder)
+        flow = network.flow(demand, network.setting(demand))
+        return np.abs(flow.voltage), " ".join(feeder.notes)
+
+    control, inverter = f"new {control}", "new pvsystem.p bus1=end pmpp=300"
+    usual_pu = solved(inverter, control)[0]
+    assert usual_pu != pytest.approx(solved(inverter)[0], abs=1e-4)
+    assert solved(control, inverter)[0] == pytest.approx(usual_pu, abs=1e-6)
+    assert solved(control, "solve", inverter)[0] == pytest.approx(usual_pu, abs=1e-6)
+    alone_pu, notes = solved(control)
+    assert alone_pu == pytest.approx(solved()[0])
+    assert "with no inverter to act on" in notes
 
 
 def test_a_fuse_does_not_blow_for_good(street, nominal):
