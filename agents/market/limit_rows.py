@@ -59,7 +59,7 @@ class LimitRows:
 
     def watch(self, step: int, flow: Flow, bounds: Bounds, load_kw: Floats) -> None:
         """Keep what a flow says of all limits, and take up those that are near."""
-        values = self._without_jumps(flow, bounds, load_kw)
+        values = self._without_jumps(step, flow, bounds, load_kw)
         self._values[step], self._bounds[step] = values, bounds
         for way, direction in enumerate(self._directions):
             self._changes[way, step] = self._network.change(flow, direction)
@@ -138,13 +138,13 @@ class LimitRows:
         down[is_free], up[is_free] = -np.inf, np.inf
         return down * self._along_kw[:, None], up * self._along_kw[:, None]
 
-    def _without_jumps(self, flow: Flow, bounds: Bounds, load_kw: Floats) -> Floats:
+    def _without_jumps(self, step: int, flow: Flow, bounds: Bounds, load_kw: Floats) -> Floats:
         """The flow's values, but for what moved taps have carried past a bound.
 
         The bounds hold with no vehicle. If the slopes say otherwise, a tap has moved. They would
         then ask for powers that are of no use, such as more load against a regulator's rise.
         """
-        if not self._network.may_jump or len(self._ports.units.port) or not load_kw.any():
+        if not (self._network.may_jump and self._ports.is_idle[step] and load_kw.any()):
             return flow.values
         change = self._network.change(flow, self._ports.direction(load_kw)).real
         alone, excess = bounds.excess(flow.values - change), bounds.excess(flow.values)

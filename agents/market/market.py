@@ -56,7 +56,7 @@ class Market(Equilibrium):
     ) -> None:
         self._engine, self._rules, self._mean = engine, rules, mean_steps
         self._demands = list(demands)
-        self.port_map = ports = PortMap(engine.network, demands, reach_kw)
+        self.port_map = ports = PortMap(engine, demands, reach_kw)
         load_mw = [demand.load_mw for demand in demands]
         self._slope_span = rules.price_slope * (np.ptp(load_mw) + ports.size_kw.sum() / 1000)
         self.set_lmp(lmp)
@@ -163,11 +163,11 @@ class Market(Equilibrium):
         """A step's flow at the cleared powers, with the market's prices.
 
         `opf` is the engine's own answer to those powers, if it has been asked. Where it has to
-        curtail, shed or spill, it stands as it is.
+        curtail, or the market's limits do not hold, it stands as it is.
         """
         engine, demand, price = self._engine, self._demands[step], self.energy_price(step)
         controls = engine.network.controls
-        if opf is None or self.rows.dual[:, step].any():
+        if opf is None or opf.spilled_mw or self.rows.dual[:, step].any():
             setting = self.supply.setting(step, self.ports.load_kw[:, step])
             point_mw = setting[controls.points] if opf is None else opf.point_mw
             cut_mw = np.abs(point_mw - setting[controls.points])[self.port_map.points].sum()
@@ -196,7 +196,7 @@ class Market(Equilibrium):
         self._rounds += 1
         holds = not self._forcing.is_past(np.arange(now, len(self._demands))).any()
         if self.holds and not holds and self._rounds > 1:  # the margin is within the model's error
-            self.margin = max(self.margin, min(3 * self.margin, 3 * self.gap))
+            self.margin = max(self.margin, min(3 * self.margin, 3 * self._gap_now()))
         return holds
 
     def _take_mean(self) -> None:
@@ -248,8 +248,11 @@ class Market(Equilibrium):
                 np.minimum(stiffness, (30 + 10 * size) * least, out=stiffness)
 
     def _allowed(self, proof: Proof) -> float:
-        gap = self.gap if self._rounds < ROUNDS else max(self.gap, GAP)
-        return gap * self._bill(proof)
+        return self._gap_now() * self._bill(proof)
+
+    def _gap_now(self) -> float:
+        """A finer gap than usual is given up after many rounds."""
+        return self.gap if self._rounds < ROUNDS else max(self.gap, GAP)
 
     def _bill(self, proof: Proof) -> float:
         """What the vehicles pay. Markups count only as far as energy is unserved."""

@@ -1,20 +1,20 @@
 """The controls of a network that a market sets: some points of connection, and the generators."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ...grids.common.arrays import Floats, Ints
-from ...grids.feeder.network import Demand, Network
+from ...grids.common.arrays import Bools, Floats, Ints
+from ...grids.feeder.engine import Engine
+from ...grids.feeder.network import Demand
 from ..charging.equilibrium.bids import Blocks
 
 
 class PortMap:
-    """The points come first, then the MW and Mvar of dispatchable generators.
+    """The points, the MW and Mvar of dispatchable generators, and what fixed ones may spill.
 
     Args:
-        network: The feeder.
+        engine: The feeder.
         demands: By step.
         reach_kw: By point of connection, the most that it may draw or give. A point where that is
             0, or that is off the feeder or cut off, gets no port.
@@ -25,35 +25,45 @@ class PortMap:
         size_kw: By port, the most that it moves.
         as_load: By port, the demand that a kW of it adds: 1, -1 for a generator's MW, 0 for Mvar.
         units: The generators, as bidders.
+        is_spill: By unit: its power is generation that is spilled.
+        is_idle: By step: no unit can move, so the limits hold with no power at any port.
     """
 
-    def __init__(self, network: Network[Any], demands: Sequence[Demand], reach_kw: Floats) -> None:
-        controls = network.controls
-        self._network, everything = network, np.arange(len(controls))
+    def __init__(self, engine: Engine, demands: Sequence[Demand], reach_kw: Floats) -> None:
+        self._network = network = engine.network
+        controls, everything = network.controls, np.arange(len(network.controls))
         is_live = ~controls.is_off & ~controls.is_dead[controls.points]
         self.points: Ints = np.flatnonzero(is_live & (reach_kw > 0))
         self.of_point: Ints = np.full(len(reach_kw), -1)
         self.of_point[self.points] = np.arange(len(self.points))
 
-        units = everything[controls.units]
+        made, spilled = everything[controls.units], everything[controls.spill]
+        units = np.append(made, spilled)
         ranges_kw = np.zeros((3, len(units), len(demands)))
-        if len(units):
-            ranges_kw = 1000 * np.stack(
-                [np.array(network.ranges(d))[:, units] for d in demands], -1
-            )
+        for step, demand in enumerate(demands):
+            if len(made):
+                ranges_kw[:, : len(made), step] = 1000 * np.array(network.ranges(demand))[:, made]
+            if len(spilled):
+                ranges_kw[:, len(made) :, step] = 1000 * np.array(engine.spill_ranges(demand))
         unit_kw = np.abs(ranges_kw[:2]).max(axis=(0, 2), initial=0.0)
-        self._wanted_mw = ranges_kw[2] / 1000
+        self._wanted_mw = ranges_kw[2, : len(made)] / 1000
+        self.is_idle: Bools = np.asarray(~ranges_kw[:2].any(axis=(0, 1)))
         kept = np.flatnonzero(unit_kw > 0)
         self.control: Ints = np.append(everything[controls.points][self.points], units[kept])
         self.size_kw: Floats = np.append(reach_kw[self.points], unit_kw[kept])
-        self.as_load: Floats = np.append(np.ones(len(self.points)), -1.0 * (kept < len(units) // 2))
+        self.is_spill: Bools = kept >= len(made)
+        as_load = np.where(self.is_spill, 1.0, -1.0 * (kept < len(made) // 2))
+        self.as_load: Floats = np.append(np.ones(len(self.points)), as_load)
+        price, square_price = np.zeros((2, len(units)))
+        price[: len(made)] = controls.unit_price
+        square_price[: len(made)] = controls.unit_square_price
         low_kw, high_kw, wanted_kw = np.ascontiguousarray(ranges_kw[:, kept])
         self.units = Blocks(
             len(self.points) + np.arange(len(kept)),
             low_kw,
             high_kw,
-            np.repeat(controls.unit_price[kept, None], len(demands), axis=1),
-            2 * controls.unit_square_price[kept] / 1000,
+            np.repeat(price[kept, None], len(demands), axis=1),
+            2 * square_price[kept] / 1000,
             wanted_kw,
         )
 

@@ -18,6 +18,7 @@ from .ports import PortMap
 from .rules import Rules
 
 FAR_PU = 0.1  # slopes are not taken where a voltage is this far past its bound
+LEAST_SPILL = 0.01  # of a typical price: what spilling costs at least
 MAX_KEPT = 3_000_000  # rows of all steps. Up to this, each flow is kept to start the next from
 SHARES = (1.0, 0.7, 0.5, 0.3, 0.15, 0.05, 0.0)  # of the ports' powers, until a flow is sound
 
@@ -121,6 +122,10 @@ class Supply:
         np.outer(losses.share * losses.diagonal, bend, out=rise)
         rise += self._damping
         model.ports.price[:] = energy * self._factor + self._correction - rise * self.seen_kw
+        # Spilling loses the energy's worth. It must never pay, or it would not stop at the limit.
+        spills = np.flatnonzero(self._ports.is_spill)
+        worth = energy * self._factor[self._ports.units.port[spills]]
+        model.blocks.price[spills] = np.maximum(LEAST_SPILL * model.typical_price - worth, 0.0)
 
     def calm_down(self) -> None:
         """Forget the damping, as when the bids have changed."""
@@ -193,9 +198,11 @@ class Supply:
         if len(self.limits):
             down_kw, up_kw = self.limits.room_kw(steps)
             low_kw, high_kw = level_kw[soft:] + down_kw, level_kw[soft:] + up_kw
-            if not len(self._ports.units.port):  # then the limits hold with no power at any port
-                self.limits.count_faint(np.flatnonzero(((low_kw > 0) | (high_kw < 0)).any(axis=1)))
-                low_kw, high_kw = np.minimum(low_kw, 0.0), np.maximum(high_kw, 0.0)
+            is_idle = self._ports.is_idle[steps]
+            lacks_room = is_idle & ((low_kw > 0) | (high_kw < 0))
+            self.limits.count_faint(np.flatnonzero(lacks_room.any(axis=1)))
+            np.minimum(low_kw, 0.0, out=low_kw, where=is_idle)
+            np.maximum(high_kw, 0.0, out=high_kw, where=is_idle)
             rows.low_kw[soft:, steps], rows.high_kw[soft:, steps] = low_kw, high_kw
             in_rows = self._limits_by_port @ self._priced[:, steps]
             self._correction[:, steps] = self._markup[:, steps] - in_rows

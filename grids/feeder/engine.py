@@ -12,7 +12,7 @@ from .base_case import BaseCase
 from .costs import Costs, Curtailment
 from .headroom import share_mw
 from .limits import TOLERANCE, Bounds
-from .network import Complexes, Demand, Flow, Flows, HasNetwork, Network, Problem
+from .network import Complexes, Demand, Flow, Flows, HasNetwork, Network, Problem, Ranges
 from .phases import PhaseReadings
 from .qp import solve
 
@@ -137,6 +137,14 @@ class Engine:
         mended = self._base.at(demand).mended
         return 0.0 if mended is None else mended[self.network.controls.shed]
 
+    def spill_ranges(self, demand: Demand) -> Ranges:
+        """By control that spills: what a step allows, and what it needs with no vehicle."""
+        spill, mended = self.network.controls.spill, self._base.at(demand).mended
+        nothing = np.zeros(spill.stop - spill.start)
+        if mended is None or not mended[spill].any():
+            return Ranges(nothing, nothing, nothing)
+        return Ranges(nothing, self.network.ranges(demand).high[spill], mended[spill])
+
     def broken_alone(self, demand: Demand) -> tuple[str, ...] | None:
         """The stated limits that a step breaks with no vehicle, the worst first.
 
@@ -225,8 +233,8 @@ class Engine:
         return limits.named(self.bounds(flow.demand).excess(flow.values), TOLERANCE)
 
     def _after_base(self, problem: Problem) -> Problem:
-        controls, mended = self.network.controls, self._base.at(problem.demand).mended
-        if mended is None or not mended[controls.spill].any():
+        controls = self.network.controls
+        if not self.spill_ranges(problem.demand).wanted.any():
             problem = problem.held(controls.spill, 0.0)
         return problem.held(controls.shed, self.shed_mw(problem.demand))
 

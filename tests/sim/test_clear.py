@@ -16,6 +16,7 @@ MIDNIGHT, STEPS, KV = pd.Timestamp("2024-03-04"), 12, 10.0
 LINES = [(0, 1, 1.0, 1.0), (1, 2, 4.0, 2.0), (1, 3, 2.0, 1.5)]  # from, to, ohms
 LOAD_MVA = np.array([0, 0.3 + 0.1j, 0.2 + 0.05j, 0.25 + 0.05j])
 SHAPE = np.repeat([1.0, 0.6, 0.8], 4)
+SUN = np.repeat([0.0, 0.8, 1.0], 4)
 USUAL = {
     "lmp": np.repeat([60.0, 30.0, 45.0], 4) + np.tile([0.9, 0.0, 0.3, 0.6], 3),
     "mva": (9.0, 9.0, 9.0),
@@ -25,6 +26,7 @@ USUAL = {
     "wear": 0.0,
     "slope": 0.0,
     "kwh": 1.0,
+    "solar_mw": 0.0,  # at bus 2, times SUN
     "generator": None,  # at bus 2: most MW, most Mvar either way, price, price of the square
 }
 CASES = {
@@ -42,6 +44,8 @@ CASES = {
     "reactive": {"mva": (1.3, 9.0, 9.0), "min_pu": 0.975, "generator": (0.3, 0.3, 50.0, 10.0)},
     "negative": {"mva": (1.8, 9.0, 9.0), "lmp": USUAL["lmp"] - 40},
     "slope": {"slope": 40.0},
+    "spill": {"mva": (9.0, 0.6, 9.0), "solar_mw": 1.45},
+    "spill at 1.1 pu": {"solar_mw": 4.0, "feed_kw": 100.0, "wear": 0.002, "efficiency": 0.9},
     "too much": {"mva": (1.1, 9.0, 9.0), "kwh": 1.3},
 }
 
@@ -75,11 +79,11 @@ def cleared(case, folder):
         ranges = {"min_p_mw": 0, "max_p_mw": mw, "min_q_mvar": -mvar, "max_q_mvar": mvar}
         unit = pp.create_sgen(net, 2, 0.0, controllable=True, **ranges)
         pp.create_poly_cost(net, unit, "sgen", price, cp2_eur_per_mw2=square)
+    pp.create_sgen(net, 2, case["solar_mw"], type="PV", controllable=False)
     pp.to_json(net, str(folder / "net.json"))
     times = pd.date_range(MIDNIGHT, periods=96, freq="15min")
-    pd.DataFrame({"time": times, "all": np.resize(SHAPE, 96)}).to_csv(
-        folder / "load.csv", index=False
-    )
+    shapes = {"time": times, "all": np.resize(SHAPE, 96), "pv": np.resize(SUN, 96)}
+    pd.DataFrame(shapes).to_csv(folder / "load.csv", index=False)
     return clear(
         small_log(case)[0],
         folder / "net.json",
@@ -107,7 +111,7 @@ def by_ipopt(case, mean_mw):
         opti.subject_to(gained[-1] + missing[v] >= row.energy_kwh / 1000)
     opti.subject_to(missing >= 0)
     mw, mvar, price, square = case["generator"] or (0, 0, 0, 0)
-    opti.subject_to(opti.bounded(0, made[0, :], mw))
+    opti.subject_to(opti.bounded(0, made[0, :], mw + case["solar_mw"] * SUN[None]))
     opti.subject_to(opti.bounded(-mvar, made[1, :], mvar))
 
     cost, peaks, balances = case["wear"] * 1000 * ca.sum1(ca.sum2(charge + discharge)) / 4, 0, []
@@ -126,7 +130,7 @@ def by_ipopt(case, mean_mw):
             balances.append(out[bus][0] + drawn - made[0, t] * (bus == 2) + load.real == 0)
             opti.subject_to(balances[-1])
             opti.subject_to(out[bus][1] - made[1, t] * (bus == 2) + load.imag == 0)
-            opti.subject_to(re[bus] ** 2 + im[bus] ** 2 >= case["min_pu"] ** 2)
+            opti.subject_to(opti.bounded(case["min_pu"] ** 2, re[bus] ** 2 + im[bus] ** 2, 1.1**2))
         cost += (case["lmp"][t] * out[0][0] + price * made[0, t] + square * made[0, t] ** 2) / 4
         peaks += case["slope"] / 2 * (out[0][0] - mean_mw) ** 2 / 4
     penalty = (500 + 2 * case["lmp"].max() + 1000 * case["wear"]) / efficiency
@@ -153,9 +157,10 @@ def test_it_agrees_with_a_multi_period_opf(name, tmp_path):
     )
     parts = buses[["dlmp_energy", "dlmp_loss", "dlmp_congestion", "dlmp_voltage"]]
     assert parts.sum(axis=1).to_numpy() == pytest.approx(buses["dlmp"].to_numpy())
-    assert (buses["dlmp_congestion"] > 0.1).any() == (min(case["mva"]) < 9)
-    assert (buses["dlmp_voltage"] > 0.1).any() == (case["min_pu"] > 0.9)
-    assert (summary["discharged_kwh"] > 1) == (name == "v2g")
+    assert (buses["dlmp_congestion"].abs() > 0.1).any() == (min(case["mva"]) < 9)
+    assert (buses["dlmp_voltage"].abs() > 0.1).any() == (case["min_pu"] > 0.9 or "pu" in name)
+    assert (summary["discharged_kwh"] > 1) == bool(case["feed_kw"])
+    assert (results.system["spilled_mw"].max() > 0.01) == bool(case["solar_mw"])
     assert not (results.system["violations"] != "").any()
 
 
@@ -299,11 +304,31 @@ def test_a_run_is_cleared_at_a_slope_only_if_one_is_asked_for(gridlane, pencil, 
     assert clear(tmp_path / "run").summary["price_slope"] == 0
 
 
-@pytest.mark.parametrize(("solar_mw", "spills"), [(0.01, False), (0.07, True)])
-def test_where_generation_is_spilled_it_claims_no_optimum(tmp_path, solar_mw, spills):
-    results = clear(*street(tmp_path, solar_mw))
-    assert (results.system["spilled_mw"].max() > 1e-3) == spills
-    assert ("may not be the least" in " ".join(results.summary["warnings"])) == spills
+@pytest.mark.parametrize(("lmp", "slope"), [(40.0, 0), (0.0, 0), (-40.0, 0), (40.0, 5000)])
+def test_generation_is_spilled_only_as_far_as_a_limit_asks(tmp_path, lmp, slope):
+    prices = pd.Series([lmp, lmp + 20, lmp - 1], pd.date_range(MIDNIGHT, periods=3, freq="h"))
+    results = clear(*street(tmp_path, 0.07), prices, price_slope=slope)
+    highest_pu = results.buses.groupby("step")["vm_pu"].max()
+    assert highest_pu.to_numpy() == pytest.approx(1.05, abs=1e-4)
+    at_house = results.buses.query("bus == 1")["dlmp"].to_numpy()
+    assert (at_house < 0.01).all()
+    assert (at_house > min(lmp, 0) - 3).all()
+
+
+def test_a_market_run_moves_charging_into_the_sun_that_would_be_spilled(small, tmp_path):
+    net = read_feeder("create_kerber_landnetz_kabel_1")
+    pp.create_sgens(net, net.load["bus"], 0.02, type="PV")
+    pp.to_json(net, str(tmp_path / "sunny.json"))
+    times = pd.date_range(MIDNIGHT, periods=48, freq="h")
+    dear_at_noon = {"time": times, "price": 60 - 3 * abs(times.hour - 12)}
+    pd.DataFrame(dear_at_noon).to_csv(tmp_path / "lmp.csv", index=False)
+    keys = "preset=planning", "fleet.routine=20", "fleet.long_distance=0", "warmup_days=0"
+    keys += f"grid.feeder={tmp_path / 'sunny.json'}", f"prices.day_ahead={tmp_path / 'lmp.csv'}"
+    market, by_price = (run(small(*keys, f"charging.strategy={s}")) for s in ("market", "cheapest"))
+    assert 0 < market.summary["spilled_mwh"] < 0.9 * by_price.summary["spilled_mwh"]
+    lowest = market.buses.groupby("step")["dlmp"].min()[market.system["spilled_mw"] > 0]
+    assert lowest.to_numpy() == pytest.approx(0, abs=0.5)
+    assert (market.system["violations"] == "").all()
 
 
 def test_a_bus_that_is_out_of_service_is_named_as_the_log_names_it(tmp_path):

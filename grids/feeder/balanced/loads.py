@@ -109,7 +109,10 @@ class Loads:
             (controls.spill, made_mva[self._spill_bus], 1.0),
         ):
             high[part] = np.maximum(cut_mva.real, 0.0)
-            effect_mva[part] = sign * cut_mva / np.where(cut_mva.real > 0, cut_mva.real, np.inf)
+            # A market takes its slopes once, also for PV at night.
+            has_power = cut_mva.real > 0
+            per_mw = np.divide(cut_mva, cut_mva.real, out=np.ones_like(cut_mva), where=has_power)
+            effect_mva[part] = sign * per_mw
         if count := len(self.units):
             units, is_live = controls.units, ~controls.is_dead[controls.units]
             most = np.append(demand.sgen_mva.real[self._is_unit], self._unit_high[count:])

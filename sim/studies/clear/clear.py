@@ -14,7 +14,6 @@ from ....agents.market.market import Market
 from ....agents.market.rules import GAP
 from ....grids.common.arrays import Floats
 from ....grids.common.errors import InputError, check_number
-from ....grids.common.figures import shown
 from ....grids.common.steps import STEP_H
 from ....grids.feeder.engine import OpfResult
 from ...inputs.prices import read_prices
@@ -237,10 +236,4 @@ def _warnings(system: pd.DataFrame, gap: float) -> list[str]:
         if is_so.any():
             first = system["step"][is_so].iloc[0]
             warnings.append(f"{what} for {is_so.sum() * STEP_H:g} h, first at step {first}.")
-    if (spilled_mwh := system["spilled_mw"].sum() * STEP_H) > 1e-6:
-        warnings.append(
-            f"The market does not move charging to the {shown(spilled_mwh)} MWh of generation that "
-            "are spilled. So the cost may not be the least, whatever the gap, and vehicles may "
-            "gain by leaving their schedules."
-        )
     return warnings
