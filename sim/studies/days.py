@@ -105,7 +105,7 @@ class _OpenLoop(_ClosedLoop):
         return Day(number, point_mw, flows, (), *self._take_unserved_kwh())
 
     def _charge(self) -> None:
-        self._point_kw.append(self._cycle.draw(self.now).copy())
+        self._point_kw.append(self._cycle.draw(self.now))
 
 
 def _as_flows(results: Sequence[OpfResult]) -> Flows:

@@ -81,6 +81,7 @@ def run_case(scenario: Scenario) -> Outcome:
         "worsened_customers": (is_low & is_low_alone)[at].sum(),
         "max_loading_percent": peaks[0].max(),
         "min_voltage_pu": -peaks[1].max(),
+        "max_voltage_pu": peaks[2].max(),
         "life_lost_h": transformers.life_lost_h.sum(),
         **totals,
         "unsolved_steps": unsolved_steps,

@@ -47,6 +47,7 @@ def test_a_case_is_an_ordinary_run(study, repeated):
     names = "vehicles peak_mw ev_energy_mwh unserved_mwh life_lost_h hours_over_limit"
     for name in [*names.split(), "max_loading_percent", "min_voltage_pu"]:
         assert row[name] == pytest.approx(results.summary[name], rel=1e-5, abs=1e-9), name
+    assert row["max_voltage_pu"] == pytest.approx(results.system["max_voltage_pu"].max())
     highest = results.branches.groupby("branch")["loading_percent"].max()
     assert row["overloaded_assets"] == (highest > 100.001).sum()
     low = results.customers["min_voltage_pu"] < 0.95 - 1e-5
